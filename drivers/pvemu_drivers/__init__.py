@@ -1,0 +1,1 @@
+"""Instruments: transports, supplies, sensors, tracers and meters. No PV physics lives here."""

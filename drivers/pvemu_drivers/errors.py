@@ -1,0 +1,21 @@
+"""What can go wrong with an instrument."""
+
+
+class SetupError(ValueError):
+    """A resource, driver name or setting is wrong. The message names it and the cure."""
+
+
+class InstrumentError(Exception):
+    """An instrument failed, or answered something that cannot be trusted."""
+
+
+class LinkError(InstrumentError):
+    """The instrument cannot be reached, or did not answer in time."""
+
+
+class ReplyError(InstrumentError):
+    """The instrument's answer is garbled, out of range or not a number."""
+
+
+class ProtectionTrip(InstrumentError):
+    """The instrument's own protection or watchdog has switched its output off."""

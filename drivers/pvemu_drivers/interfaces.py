@@ -1,0 +1,152 @@
+"""What the emulator asks of each kind of instrument.
+
+Every method either gives a true, finite answer or raises an `InstrumentError`.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Protocol
+
+
+class Clock(Protocol):
+    """Monotonic time in seconds. Drivers pace themselves on it, so they also run in virtual time."""
+
+    def now(self) -> float: ...
+
+    def sleep_until(self, deadline_s: float) -> None: ...
+
+
+class Transport(ABC):
+    """A byte link to one instrument. After a failure, no old reply is ever handed out as a new one."""
+
+    @abstractmethod
+    def write(self, message: bytes) -> None: ...
+
+    @abstractmethod
+    def read_until(self, terminator: bytes, timeout_s: float | None = None) -> bytes:
+        """One reply, without its terminator."""
+
+    @abstractmethod
+    def read_bytes(self, count: int, timeout_s: float | None = None) -> bytes:
+        """Exactly `count` bytes."""
+
+    @abstractmethod
+    def reset(self) -> None:
+        """Start afresh: reconnect or drain, so that nothing sent so far can be read."""
+
+    @abstractmethod
+    def close(self) -> None: ...
+
+
+class Supply(ABC):
+    """A DC source. Opening one identifies it and reads its ratings; only `output_on` energises it."""
+
+    identity: str
+    driver_name: str
+    rated_voltage_v: float | None = None
+    rated_current_a: float | None = None
+    rated_power_w: float | None = None
+    readback_step_v: float = 0.0
+    """The resolution of its readings, where it is known; likewise for current."""
+    readback_step_a: float = 0.0
+    min_period_s: float = 0.0
+    """The shortest tick, one update and one measurement, that its pacing allows."""
+
+    @abstractmethod
+    def prepare(self, max_voltage_v: float, max_current_a: float, watchdog_s: float | None) -> list[str]:
+        """Take control, switch off, zero the setpoints, forbid sinking and arm the protections.
+
+        The over-voltage protection goes as close above `max_voltage_v` as the instrument allows.
+        Returns a sentence for each protection that could not be armed.
+        """
+
+    @abstractmethod
+    def output_on(self) -> None: ...
+
+    @abstractmethod
+    def output_off(self) -> None:
+        """Switch off and confirm it, resetting the link first if it has failed. Safe to call again."""
+
+    @abstractmethod
+    def measure(self) -> tuple[float, float]:
+        """Terminal voltage and current."""
+
+    @abstractmethod
+    def check(self) -> None:
+        """Raise if a protection has tripped, a command was refused or the output has gone off."""
+
+    @abstractmethod
+    def close(self) -> None:
+        """Disarm the watchdog, hand back the front panel and close the link. Never raises."""
+
+
+class StreamingSupply(Supply):
+    """A CV/CC supply that the host steers along the curve."""
+
+    @abstractmethod
+    def set(self, voltage_v: float, current_a: float) -> None:
+        """Send both limits. Rounding to the instrument's digits never takes one past `prepare`'s maxima."""
+
+
+class CurveShape(Protocol):
+    """An I-V curve as an instrument needs it."""
+
+    isc: float
+    voc: float
+    imp: float
+    vmp: float
+
+    @property
+    def has_steps(self) -> bool:
+        """Whether four points cannot describe it, as under shade."""
+
+    def points(self, count: int) -> tuple[Sequence[float], Sequence[float]]:
+        """Volts rising strictly from 0 to Voc and amps falling strictly to 0, dense at the knees."""
+
+
+class ArraySimulator(Supply):
+    """A solar array simulator: the curve runs inside the instrument and the host replaces it."""
+
+    takes_tables: bool
+
+    @abstractmethod
+    def load_curve(self, curve: CurveShape) -> None:
+        """Make `curve` the running one, and check that the instrument accepted it. Isc 0 means darkness."""
+
+
+@dataclass(frozen=True, slots=True)
+class Reading:
+    """What a sensor measured, in W/m², °C and m/s. A quantity that it lacks is None."""
+
+    irradiance: float | None = None
+    cell_temp: float | None = None
+    ambient_temp: float | None = None
+    wind_speed: float | None = None
+
+
+class Sensor(ABC):
+    """A source of irradiance, temperature or both."""
+
+    identity: str
+    min_period_s: float = 0.1
+
+    @abstractmethod
+    def read(self) -> Reading:
+        """A fresh reading. After a failure the next call tries the link again."""
+
+    @abstractmethod
+    def close(self) -> None: ...
+
+
+class AcMeter(ABC):
+    """Measures what the device under test delivers to the grid."""
+
+    identity: str
+    min_period_s: float = 0.2
+
+    @abstractmethod
+    def read_power_w(self) -> float: ...
+
+    @abstractmethod
+    def close(self) -> None: ...

@@ -1,0 +1,5 @@
+import sys
+
+from pvemu.cli.main import main
+
+sys.exit(main())

@@ -1,0 +1,1 @@
+"""A bench file's settings, and the assembly of a run from them."""

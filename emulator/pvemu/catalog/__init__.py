@@ -1,0 +1,1 @@
+"""Where modules come from: the CEC library, module files and PAN files."""

@@ -1,0 +1,1 @@
+"""The pvemu command, one file a subcommand."""

@@ -1,0 +1,85 @@
+"""Pick the subcommand, and turn its errors into a message and an exit code."""
+
+import argparse
+import importlib
+import io
+import os
+import re
+import sys
+from collections.abc import Sequence
+from typing import Any
+
+from pvemu._version import __version__
+from pvemu.errors import InputError, SafetyTrip
+from pvemu_drivers.errors import InstrumentError, SetupError
+
+# Each lives in the file of its name, which has `add_arguments(parser)` and `run(args) -> exit code`.
+COMMANDS = {
+    "demo": "watch a cloudy spell on the simulated inverter",
+    "run": "make a supply follow a module's curve",
+    "test": "score an inverter: static, dynamic or shading",
+    "serve": "run as a service, with a dashboard and an HTTP API",
+    "init": "write a commented bench file",
+    "check": "identify the instruments with the output off, and say what to expect",
+    "drivers": "list the instruments and the evidence for each",
+    "sim": "serve a simulated instrument to other programs",
+    "modules": "search the CEC module library",
+    "curve": "print, plot or export an I-V curve",
+    "fit": "make a module file from a datasheet or from measurements",
+    "trace": "capture and fit a curve from an array tester",
+    "profile": "show or list weather profiles",
+    "yield": "compute a profile's energy at the maximum power point",
+    "report": "write a run's report, or compare two runs",
+    "export": "write a run's ticks as CSV",
+}
+BAD_INPUT, FAULT = 2, 3
+
+
+class Parser(argparse.ArgumentParser):
+    """Takes -0.33%/K for a value, and no abbreviations, which a later flag could make ambiguous."""
+
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        super().__init__(*args, **{"allow_abbrev": False, **kwargs})
+        self._negative_number_matcher = re.compile(r"^-[.,]?\d")
+
+
+def build_parser(command: str | None) -> Parser:
+    """The parser, with the flags of `command` alone, so that the others' imports are not paid for."""
+    parser = Parser(
+        prog="pvemu", description="Make a programmable DC supply behave like a PV module or array."
+    )
+    parser.add_argument("--version", action="version", version=f"pvemu {__version__}")
+    commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
+    for name, summary in COMMANDS.items():
+        subparser = commands.add_parser(name, help=summary, description=f"{summary[0].upper()}{summary[1:]}.")
+        if name == command:
+            module = importlib.import_module(f"pvemu.cli.{name}{'_' if name == 'yield' else ''}")
+            module.add_arguments(subparser)
+            subparser.set_defaults(run_command=module.run)
+    return parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    words = list(sys.argv[1:] if argv is None else argv)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="replace")  # a legacy console lacks Ω and ²
+    try:
+        args = build_parser(words[0] if words else None).parse_args(words or ["--help"])
+        return int(args.run_command(args))
+    except (InputError, SetupError) as error:
+        return _fail(error, BAD_INPUT)
+    except (InstrumentError, SafetyTrip) as error:
+        return _fail(error, FAULT)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or the exit's flush complains
+        return 128 + 13
+    except OSError as error:
+        return _fail(f"{error.filename}: {error.strerror}." if error.filename else error, BAD_INPUT)
+    except KeyboardInterrupt:
+        return 128 + 2
+
+
+def _fail(reason: object, exit_code: int) -> int:
+    print(f"pvemu: {reason}", file=sys.stderr)
+    return exit_code

@@ -1,0 +1,1 @@
+"""The real-time loop, its control laws, its clocks and its safety."""

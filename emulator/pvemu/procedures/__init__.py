@@ -1,0 +1,1 @@
+"""Inverter tests: static, dynamic and shading."""

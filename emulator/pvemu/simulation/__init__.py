@@ -1,0 +1,1 @@
+"""A simulated bench: supply and load physics, and instruments that speak real protocols."""

@@ -1,0 +1,137 @@
+"""TOML files and flags to typed settings, with errors that name the key and the cure."""
+
+import math
+import re
+import tomllib
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar
+
+import msgspec
+from msgspec import inspect
+
+from pvemu_profiles.errors import InputError, suggest
+from pvemu_profiles.text import read_text
+
+T = TypeVar("T")
+TOML_LIMIT_BYTES = 1_000_000
+
+_SYNTAX_CURES = (
+    (r"=\s*[-+]?\d+,\d", "Write decimals with a point, as in 1.5."),
+    (r"[“”‘’„]", "Use straight quotes."),
+    (r'"[^"]*\\', "Write a Windows path in single quotes, or with forward slashes."),
+    (r"=\s*(True|False|TRUE|FALSE)\b", "Write true and false in lower case."),
+    (r"=\s*[A-Za-z./]", "Put text in quotes."),
+    (r"", "Write each line as key = value, as a [section], or as a # comment."),
+)
+_TYPE_WORDS = {
+    "float": "a number",
+    "int": "a whole number",
+    "str": "text",
+    "bool": "true or false",
+    "array": "a list",
+    "object": "a section",
+}
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    """A TOML file's tables, whatever its encoding and line endings."""
+    text = read_text(path, TOML_LIMIT_BYTES).replace("\u00a0", " ")
+    try:
+        return tomllib.loads(text)
+    except RecursionError:
+        raise InputError(f"{path}: nested too deeply to be a settings file.") from None
+    except tomllib.TOMLDecodeError as error:
+        lines = text.split("\n")
+        place = re.search(r"\(at line (\d+)", str(error))
+        number = int(place[1]) if place else len(lines)
+        line = lines[number - 1].strip()
+        cure = next(cure for pattern, cure in _SYNTAX_CURES if re.search(pattern, line))
+        reason = str(error).split(" (at ")[0]
+        raise InputError(f"{path}, line {number}: {reason} in `{line[:80]}`. {cure}") from None
+
+
+def load_toml(path: Path, kind: type[T]) -> T:
+    """A TOML file as the msgspec struct `kind`."""
+    return convert(read_toml(path), kind, str(path))
+
+
+def convert(data: Any, kind: type[T], origin: str | Callable[[str], str]) -> T:
+    """Check `data` against the msgspec struct `kind`.
+
+    `origin` says where the data came from: a file's name, or a function from a dotted key to its place.
+    Keys and choices match in any letter case, and a key may be written with hyphens.
+    """
+    place = origin if callable(origin) else lambda key: f"{origin}, key '{key}'" if key else origin
+    tidied = tidy(data, kind, place)
+    try:
+        return msgspec.convert(tidied, kind, strict=False)
+    except msgspec.ValidationError as error:
+        reason, _, key = str(error).partition(" - at `$")
+        raise InputError(f"{place(key.strip('.`'))}: {_in_plain_words(reason)}") from None
+
+
+def tidy(data: Any, kind: type, place: Callable[[str], str]) -> Any:
+    """`data` with keys and choices spelt as `kind` spells them. Unknown ones are refused."""
+    return _tidy(data, inspect.type_info(kind), "", place)
+
+
+def _in_plain_words(reason: str) -> str:
+    if missing := re.fullmatch(r"Object missing required field `(.*)`", reason):
+        return f"the key '{missing[1]}' is missing. Add it."
+    if not reason.startswith("Expected "):
+        return reason
+    reason = reason.replace(" | null", "").replace("Expected", "give").replace(", got", ", not")
+    return (
+        re.sub(r"`(.*?)`", lambda m: " or ".join(_TYPE_WORDS.get(w, w) for w in m[1].split(" | ")), reason)
+        + "."
+    )
+
+
+def _tidy(value: Any, kind: inspect.Type, key: str, place: Callable[[str], str]) -> Any:
+    if isinstance(kind, inspect.Metadata):
+        return _tidy(value, kind.type, key, place)
+    if isinstance(kind, inspect.UnionType):
+        for member in kind.types:
+            value = _tidy(value, member, key, place)
+        return value
+    if isinstance(value, dict) and isinstance(kind, inspect.StructType):
+        return _tidy_section(value, kind, key, place)
+    if isinstance(value, dict) and isinstance(kind, inspect.DictType):
+        return {name: _tidy(item, kind.value_type, f"{key}.{name}", place) for name, item in value.items()}
+    if isinstance(value, list) and isinstance(kind, inspect.CollectionType):
+        return [_tidy(item, kind.item_type, f"{key}[{n}]", place) for n, item in enumerate(value)]
+    if isinstance(value, str) and isinstance(kind, inspect.LiteralType):
+        choices = {str(choice).casefold(): choice for choice in kind.values}
+        if value.strip().casefold() not in choices:
+            raise InputError(f"{place(key)}: '{value}' is not known. {suggest(value, map(str, kind.values))}")
+        return choices[value.strip().casefold()]
+    if isinstance(kind, inspect.FloatType) and _is_nan(value):
+        raise InputError(f"{place(key)}: give a number, not '{value}'.")
+    return value
+
+
+def _is_nan(value: Any) -> bool:
+    return (
+        value.strip("+- ").lower() == "nan"
+        if isinstance(value, str)
+        else isinstance(value, float) and math.isnan(value)
+    )
+
+
+def _tidy_section(
+    section: dict[str, Any], kind: inspect.StructType, key: str, place: Callable[[str], str]
+) -> dict[str, Any]:
+    fields = {field.encode_name.casefold(): field for field in kind.fields}
+    tidied: dict[str, Any] = {}
+    for name, value in section.items():
+        field = fields.get(name.strip().casefold().replace("-", "_"))
+        inner_key = f"{key}.{field.encode_name if field else name}".lstrip(".")
+        if field is None:
+            raise InputError(
+                f"{place(inner_key)}: unknown key. {suggest(name, (f.encode_name for f in kind.fields))}"
+            )
+        if field.encode_name in tidied:
+            raise InputError(f"{place(inner_key)}: given twice, in two spellings. Keep one.")
+        tidied[field.encode_name] = _tidy(value, field.type, inner_key, place)
+    return tidied

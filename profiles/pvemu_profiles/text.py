@@ -1,0 +1,56 @@
+"""Bytes to text, in the encodings that editors, spreadsheets and loggers write."""
+
+import codecs
+from pathlib import Path
+
+from pvemu_profiles.errors import InputError
+
+# UTF-32 comes first because its little-endian mark starts with UTF-16's.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def read_bytes(path: Path, limit_bytes: int) -> bytes:
+    """A file's content, refused without reading it when it is larger than the limit."""
+    try:
+        if path.stat().st_size <= limit_bytes:
+            with path.open("rb") as file:
+                content = file.read(limit_bytes + 1)  # a pipe reports no size
+            if len(content) <= limit_bytes:
+                return content
+    except FileNotFoundError:
+        raise InputError(f"{path}: no such file. Check the path.") from None
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read ({error.strerror}). Name a readable file.") from None
+    raise InputError(f"{path}: larger than the limit of {limit_bytes / 1e6:g} MB. Split or trim it.")
+
+
+def detect_encoding(content: bytes) -> str:
+    """The marked encoding, else unmarked UTF-16, else UTF-8 if it decodes, else Windows-1252."""
+    for mark, encoding in _MARKS:
+        if content.startswith(mark):
+            return encoding
+    head = content[:4096]
+    if head[1::2].count(0) > len(head) / 4 > head[0::2].count(0):
+        return "utf-16-le"
+    if head[0::2].count(0) > len(head) / 4 > head[1::2].count(0):
+        return "utf-16-be"
+    try:
+        codecs.getincrementaldecoder("utf-8")().decode(content)
+    except UnicodeDecodeError:
+        return "cp1252"
+    return "utf-8"
+
+
+def read_text(path: Path, limit_bytes: int) -> str:
+    """A text file's content, with every line ending turned into a line feed."""
+    content = read_bytes(path, limit_bytes)
+    text = content.decode(detect_encoding(content), errors="replace").rstrip("\0\x1a")
+    if "\0" in text:
+        raise InputError(f"{path}: not a text file. Save it as plain text.")
+    return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
