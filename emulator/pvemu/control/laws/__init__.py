@@ -1,0 +1,37 @@
+"""Control laws: from a curve and the last reading to the supply's next two limits."""
+
+from pvemu.control.laws.base import CURRENT_HEADROOM, DEFAULT_SOFT_START_S, VOLTAGE_HEADROOM, Law
+from pvemu.control.laws.load_line import LoadLine
+from pvemu.control.laws.plain import Corner, CurrentFromVoltage, Damped, VoltageFromCurrent
+from pvemu.errors import InputError, suggest
+
+__all__ = [
+    "CURRENT_HEADROOM",
+    "DEFAULT_LAW",
+    "DEFAULT_SOFT_START_S",
+    "LAWS",
+    "VOLTAGE_HEADROOM",
+    "Law",
+    "make_law",
+]
+
+DEFAULT_LAW = "load-line"
+LAWS: dict[str, type[Law]] = {
+    DEFAULT_LAW: LoadLine,
+    "i-from-v": CurrentFromVoltage,
+    "damped": Damped,
+    "v-from-i": VoltageFromCurrent,
+    "corner": Corner,
+}
+
+
+def make_law(
+    name: str = DEFAULT_LAW,
+    soft_start_s: float = DEFAULT_SOFT_START_S,
+    readback_step_v: float = 0.0,
+    readback_step_a: float = 0.0,
+) -> Law:
+    """A fresh law. Make one each time that the output goes on, so that it starts softly."""
+    if name not in LAWS:
+        raise InputError(f"The control law '{name}' is not known. {suggest(name, LAWS)}")
+    return LAWS[name](soft_start_s, readback_step_v, readback_step_a)

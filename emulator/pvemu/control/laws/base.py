@@ -1,0 +1,54 @@
+"""What every law shares: the soft start, darkness and the bounds."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from math import isfinite
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from pvemu.model.curve import Curve
+
+DEFAULT_SOFT_START_S = 0.1
+VOLTAGE_HEADROOM = 0.005
+"""No law sets more than Voc times 1 plus this."""
+CURRENT_HEADROOM = 0.05
+"""No law sets more than Isc times 1 plus this."""
+
+
+class Law(ABC):
+    """Chooses the supply's voltage and current limits, one tick at a time."""
+
+    def __init__(self, soft_start_s: float, readback_step_v: float, readback_step_a: float) -> None:
+        self._soft_start_s = soft_start_s
+        self._readback_step_v, self._readback_step_a = readback_step_v, readback_step_a
+        self._restart()
+
+    def _restart(self) -> None:
+        """Forget everything, as at switch-on."""
+        self._lit_at_s: float | None = None
+        self._set_v = self._set_a = 0.0
+
+    def step(self, curve: Curve, voltage_v: float, current_a: float, time_s: float) -> tuple[float, float]:
+        """The next voltage and current limits. A reading that is not finite leaves them as they were."""
+        if not (curve.voc > 0 and curve.isc > 0):
+            if self._lit_at_s is not None:
+                self._restart()
+            return 0.0, 0.0
+        if self._lit_at_s is None:
+            self._lit_at_s = time_s
+        top_v, top_a = curve.voc * (1 + VOLTAGE_HEADROOM), curve.isc * (1 + CURRENT_HEADROOM)
+        if time_s - self._lit_at_s < self._soft_start_s:
+            top_v *= (time_s - self._lit_at_s) / self._soft_start_s
+        if isfinite(voltage_v + current_a):
+            set_v, set_a = self._aim(curve, voltage_v, current_a, time_s)
+        else:
+            set_v, set_a = self._set_v, self._set_a
+        # Written so that a NaN becomes 0.
+        self._set_v = set_v = top_v if set_v > top_v else set_v if set_v > 0 else 0.0
+        self._set_a = set_a = top_a if set_a > top_a else set_a if set_a > 0 else 0.0
+        return set_v, set_a
+
+    @abstractmethod
+    def _aim(self, curve: Curve, voltage_v: float, current_a: float, time_s: float) -> tuple[float, float]:
+        """The limits that this law wants, before they are bounded. The curve is lit, the reading finite."""

@@ -1,0 +1,46 @@
+"""The laws of the textbooks. Each holds some loads and oscillates on others."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from pvemu.control.laws.base import Law
+
+if TYPE_CHECKING:
+    from pvemu.model.curve import Curve
+
+
+class CurrentFromVoltage(Law):
+    """The current limit is the curve's current at the measured voltage."""
+
+    def _aim(self, curve: Curve, voltage_v: float, current_a: float, time_s: float) -> tuple[float, float]:
+        return curve.voc, curve.current(min(max(voltage_v, 0.0), curve.voc))
+
+
+class Damped(CurrentFromVoltage):
+    """The same, moving a tenth of the way each tick."""
+
+    def _aim(self, curve: Curve, voltage_v: float, current_a: float, time_s: float) -> tuple[float, float]:
+        set_v, set_a = super()._aim(curve, voltage_v, current_a, time_s)
+        return set_v, self._set_a + (set_a - self._set_a) / 10
+
+
+class VoltageFromCurrent(Law):
+    """The voltage limit is the curve's voltage at the measured current."""
+
+    def _aim(self, curve: Curve, voltage_v: float, current_a: float, time_s: float) -> tuple[float, float]:
+        return curve.voltage(min(max(current_a, 0.0), curve.isc)), curve.isc
+
+
+class Corner(Law):
+    """Both limits meet on the curve, diagonally from the reading in the plane scaled by Voc and Isc."""
+
+    def _aim(self, curve: Curve, voltage_v: float, current_a: float, time_s: float) -> tuple[float, float]:
+        low_v, high_v = 0.0, curve.voc
+        for _ in range(16):
+            middle_v = (low_v + high_v) / 2
+            if (curve.current(middle_v) - current_a) * curve.voc > (middle_v - voltage_v) * curve.isc:
+                low_v = middle_v
+            else:
+                high_v = middle_v
+        return high_v, curve.current(low_v)
