@@ -20,6 +20,9 @@ class Clock(Protocol):
 class Transport(ABC):
     """A byte link to one instrument. After a failure, no old reply is ever handed out as a new one."""
 
+    reconnects: bool = False
+    """Whether `reset` leaves late replies behind for certain, as a new TCP connection does."""
+
     @abstractmethod
     def write(self, message: bytes) -> None: ...
 

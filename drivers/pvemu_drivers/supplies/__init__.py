@@ -1,0 +1,1 @@
+"""DC supplies and solar array simulators. Each text protocol is a file in `dialects/`."""
