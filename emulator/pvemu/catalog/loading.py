@@ -1,0 +1,41 @@
+"""From what a user calls a module to the module."""
+
+import os
+from pathlib import Path
+
+from pvemu.catalog.cec import cec_module
+from pvemu.errors import InputError
+from pvemu.model.module import Module
+
+
+def load_module(name_or_path: str | os.PathLike[str], folder: Path | None = None) -> Module:
+    """A CEC library name, a module file, a PAN file, or `en50530:PMPP:VMPP[:thin-film]`.
+
+    A relative path starts from `folder`, where one is given.
+    """
+    text = os.fspath(name_or_path).strip()
+    if text.replace(" ", "").lower().partition(":")[0] == "en50530":
+        return _en50530_module(text)
+    path = Path(folder or "", os.path.expanduser(text))  # noqa: PTH111 (it never raises)
+    suffix = path.suffix.lower()
+    if suffix == ".pan":
+        from pvemu.catalog.pan import read_pan
+
+        return read_pan(path)
+    if suffix == ".toml" or not isinstance(name_or_path, str) or os.path.isfile(path):  # noqa: PTH113
+        from pvemu.catalog.module_file import read_module
+
+        return read_module(path)
+    return cec_module(text)
+
+
+def _en50530_module(text: str) -> Module:
+    from pvemu.model.translations.en50530 import en50530_module
+
+    parts = [part.strip() for part in text.split(":")[1:]]
+    if len(parts) not in (2, 3):
+        raise InputError(
+            f"'{text}': write en50530:PMPP:VMPP in W and V, as in en50530:3000:400, "
+            "and add :thin-film for that technology."
+        )
+    return en50530_module(parts[0].upper().rstrip("W "), parts[1].upper().rstrip("V "), *parts[2:])

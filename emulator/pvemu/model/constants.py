@@ -1,0 +1,10 @@
+"""Standard test conditions and physical constants."""
+
+STC_IRRADIANCE = 1000.0
+STC_TEMP_C = 25.0
+ZERO_C_IN_K = 273.15
+STC_TEMP_K = STC_TEMP_C + ZERO_C_IN_K
+BOLTZMANN_V_PER_K = 1.380649e-23 / 1.602176634e-19
+"""k/q, exact in the SI."""
+SILICON_BAND_GAP_EV = 1.121
+SILICON_BAND_GAP_SLOPE_PER_K = -0.0002677

@@ -1,0 +1,51 @@
+"""A PV module: its electrical model and its build."""
+
+import math
+from dataclasses import dataclass
+
+from pvemu.errors import InputError
+from pvemu.model.curve import DARK, Curve
+from pvemu.model.translations.base import Translation
+
+DARK_BELOW_W_M2 = 1e-3
+MAX_IRRADIANCE_W_M2 = 3000.0
+MIN_CELL_TEMP_C, MAX_CELL_TEMP_C = -100.0, 150.0
+
+
+@dataclass(frozen=True, slots=True)
+class Module:
+    """A module from the library, a file or a fit. `at` gives its curve."""
+
+    name: str
+    translation: Translation
+    cells: int | None = None
+    """Cells in series. Two half cells in parallel count as one."""
+    noct: float = 45.0
+    """Nominal operating cell temperature, °C."""
+    substrings: int = 3
+    """Equal groups of cells in series, each with a bypass diode."""
+    half_cut: bool = False
+    """Whether each substring is an upper and a lower half in parallel."""
+
+    def at(self, irradiance: float, cell_temp: float) -> Curve:
+        """The I-V curve at W/m² and °C. Zero, tiny or negative irradiance gives the dark curve."""
+        if (
+            DARK_BELOW_W_M2 <= irradiance <= MAX_IRRADIANCE_W_M2
+            and MIN_CELL_TEMP_C <= cell_temp <= MAX_CELL_TEMP_C
+        ):
+            return self.translation.curve(float(irradiance), float(cell_temp))
+        check_conditions(irradiance, cell_temp)
+        return DARK
+
+
+def check_conditions(irradiance: float, cell_temp: float) -> None:
+    if not -math.inf < irradiance <= MAX_IRRADIANCE_W_M2:
+        raise InputError(
+            f"An irradiance of {irradiance:g} W/m² cannot be emulated. "
+            f"Give a number up to {MAX_IRRADIANCE_W_M2:g}."
+        )
+    if not MIN_CELL_TEMP_C <= cell_temp <= MAX_CELL_TEMP_C:
+        raise InputError(
+            f"A cell temperature of {cell_temp:g} °C cannot be emulated. "
+            f"Give {MIN_CELL_TEMP_C:g} to {MAX_CELL_TEMP_C:g}, in °C and not in kelvin."
+        )

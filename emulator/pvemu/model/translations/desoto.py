@@ -1,0 +1,40 @@
+"""De Soto, Klein and Beckman (2006), as in pvlib's `calcparams_desoto`."""
+
+import math
+from typing import Annotated
+
+from msgspec import Meta
+
+from pvemu.model.constants import (
+    BOLTZMANN_V_PER_K,
+    SILICON_BAND_GAP_EV,
+    SILICON_BAND_GAP_SLOPE_PER_K,
+    STC_IRRADIANCE,
+    STC_TEMP_C,
+    STC_TEMP_K,
+)
+from pvemu.model.curve import Curve
+from pvemu.model.diode_curve import DiodeCurve
+from pvemu.model.translations.five_parameters import BandGap, FiveParameters
+
+
+class DeSoto(FiveParameters, frozen=True, kw_only=True):
+    band_gap: BandGap = SILICON_BAND_GAP_EV
+    """eV at 25 °C."""
+    band_gap_slope: Annotated[float, Meta(ge=-0.005, le=0.005)] = SILICON_BAND_GAP_SLOPE_PER_K
+    """Relative change, 1/K."""
+
+    def curve(self, irradiance: float, cell_temp: float) -> Curve:
+        return self._curve(irradiance, cell_temp, self.alpha_isc)
+
+    def _curve(self, irradiance: float, cell_temp: float, alpha_isc: float) -> Curve:
+        suns, warming = irradiance / STC_IRRADIANCE, cell_temp - STC_TEMP_C
+        ratio = 1.0 + warming / STC_TEMP_K
+        gap_change = self.band_gap * (1.0 - (1.0 + self.band_gap_slope * warming) / ratio)
+        return DiodeCurve(
+            suns * (self.photocurrent + alpha_isc * warming),
+            self.saturation_current * ratio**3 * math.exp(gap_change / (BOLTZMANN_V_PER_K * STC_TEMP_K)),
+            self.resistance_series,
+            self.resistance_shunt / suns,
+            self.nNsVth * ratio,
+        )
