@@ -1,0 +1,127 @@
+"""Rows of cells from delimited text or a workbook, as people save them."""
+
+import csv
+import itertools
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import NamedTuple, TypeVar
+
+from pvemu_profiles import workbooks
+from pvemu_profiles.cells import evident_decimal_mark, likely_decimal_mark, parse_number, tidy_cell
+from pvemu_profiles.errors import InputError
+from pvemu_profiles.text import read_text
+
+TABLE_LIMIT_BYTES = 20_000_000
+SPACES = " "
+"""The separator of a table whose columns are set apart by any run of white space."""
+
+_Item = TypeVar("_Item")
+_SAMPLE_ROWS = 300
+_HINT = re.compile(r'"?sep=(.)"?[,;\t]*', re.I)
+_STAMP = re.compile(r"\d+([-/.:]\w+)+([T ]+[\d:.]+)?\s*(Z|[AP]M|[-+][\d:]+)?", re.I)
+
+
+class Row(NamedTuple):
+    line: int
+    """Counted from 1, as an editor or a spreadsheet shows it."""
+    cells: list[str]
+    """Trimmed, and without the empty ones at the end."""
+
+
+@dataclass(frozen=True)
+class Table:
+    """Every row that is not blank: titles, headers, units, data and footers alike."""
+
+    path: Path
+    rows: list[Row]
+    decimal_mark: str = "."
+
+    def number(self, cell: str) -> float | None:
+        """The cell's finite number, or None."""
+        return parse_number(cell, self.decimal_mark)
+
+    def numbers(self, row: Row) -> list[float | None]:
+        return [self.number(cell) for cell in row.cells]
+
+    def error(self, row: Row, reason: str) -> InputError:
+        """An error to raise, which names the file and the row's line."""
+        return InputError(f"{self.path}, line {row.line}: {reason}")
+
+
+def read_table(path: Path, limit_bytes: int = TABLE_LIMIT_BYTES, sheet: str | None = None) -> Table:
+    """A small text or xlsx file. Of a workbook, `sheet` is read, or else the one richest in numbers."""
+    if workbooks.is_workbook(path):
+        with workbooks.open_sheet(path, limit_bytes, sheet) as (_, cells):
+            return _table(path, list(numbered_rows(cells)))
+    return parse_table(read_text(path, limit_bytes), path)
+
+
+def parse_table(text: str, path: Path, first_line: int = 1) -> Table:
+    """The table in `text`, which starts at `first_line` of `path`."""
+    lines = text.split("\n")
+    return _table(path, list(split_lines(lines, detect_separator(lines), first_line)))
+
+
+def detect_separator(lines: Sequence[str]) -> str:
+    """A tab, semicolon, bar, comma or SPACES."""
+    if lines and (hint := _HINT.fullmatch(lines[0].strip(" "))):
+        return hint[1]
+    sample = _spread([line for line in lines if re.search(r"\d", line)] or lines)
+    # These three seldom occur by chance, while commas and spaces also lie inside numbers and dates.
+    for separator in "\t;|":
+        split = (_split(line, separator) for line in sample)
+        if sum(len(cells) > 1 and any(map(_is_value, cells)) for cells in split) > len(sample) / 2:
+            return separator
+    return max(",;\t|" + SPACES, key=lambda separator: sum(_fit(line, separator) for line in sample))
+
+
+def split_lines(lines: Iterable[str], separator: str, first_line: int = 1) -> Iterator[Row]:
+    """One row a line, so that a stray quote cannot swallow the lines after it."""
+    skipped = (line if not line.startswith("```") and not _HINT.fullmatch(line) else "" for line in lines)
+    return numbered_rows((_split(line, separator) for line in skipped), first_line)
+
+
+def numbered_rows(rows: Iterable[list[str]], first_line: int = 1) -> Iterator[Row]:
+    for line, raw in enumerate(rows, first_line):
+        cells = [tidy_cell(cell) for cell in raw]
+        while cells and not cells[-1]:
+            cells.pop()
+        if cells:
+            yield Row(line, cells)
+
+
+def _split(line: str, separator: str) -> list[str]:
+    if '"' not in line:
+        return line.split() if separator == SPACES else line.split(separator)
+    if separator == SPACES:
+        line = line.replace("\t", " ").strip()
+    try:
+        return next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+    except csv.Error:
+        return line.split(separator)
+
+
+def _is_value(cell: str) -> bool:
+    return parse_number(cell) is not None or _STAMP.fullmatch(cell.strip()) is not None
+
+
+def _fit(line: str, separator: str) -> float:
+    """The share of the line's cells that are numbers or dates. A split with none still beats no split."""
+    cells = [cell for cell in _split(line, separator) if cell.strip()]
+    return 0.01 + sum(map(_is_value, cells)) / len(cells) if len(cells) > 1 else 0.0
+
+
+def _spread(items: Sequence[_Item]) -> Sequence[_Item]:
+    # An odd stride does not lock on to files that repeat every second row.
+    return items[:: len(items) // _SAMPLE_ROWS | 1]
+
+
+def _table(path: Path, rows: list[Row]) -> Table:
+    if not rows:
+        raise InputError(f"{path}: the file is empty. Export it again.")
+    sample = [row.cells for row in _spread(rows)]
+    mark = evident_decimal_mark(itertools.chain.from_iterable(sample))
+    columns = itertools.zip_longest(*sample, fillvalue="")
+    return Table(path, rows, mark or next(filter(None, map(likely_decimal_mark, columns)), "."))
