@@ -29,7 +29,9 @@ class Curve(ABC):
     pmp: float
 
     def __repr__(self) -> str:
-        points = ", ".join(f"{name}={getattr(self, name):.6g}" for name in ("isc", "voc", "imp", "vmp", "pmp"))
+        points = ", ".join(
+            f"{name}={getattr(self, name):.6g}" for name in ("isc", "voc", "imp", "vmp", "pmp")
+        )
         return f"Curve({points})"
 
     @overload

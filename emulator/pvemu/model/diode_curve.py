@@ -44,6 +44,11 @@ class JunctionCurve(Curve):
         )
 
     @property
+    def coefficients(self) -> tuple[float, ...]:
+        """In the kernels' order."""
+        return self.il, self.i0, self.rs, self.rsh, self.nNsVth, self.d2mutau, self.NsVbi
+
+    @property
     def parameters(self) -> dict[str, float]:
         return {
             "photocurrent": self.il,

@@ -1,4 +1,4 @@
-"""Elkholy and Abou El-Ela (2019), eqs. 6 to 12. Without a shunt it is their four-parameter set, eq. 14."""
+"""Elkholy and Abou El-Ela (2019), eqs. 6 to 12 for five parameters and eq. 14 for four."""
 
 import math
 from typing import Annotated, Literal
@@ -20,31 +20,35 @@ from pvemu.model.translations.five_parameters import BandGap, FiveParameters
 _RS_RISE_PER_LOG_SUN = 0.217
 
 
-def _varshni_band_gap_ev(temp_k: float) -> float:
-    return 1.17 - 0.000473 * temp_k**2 / (temp_k + 636.0)
-
-
 class Elkholy(FiveParameters, frozen=True, kw_only=True):
     ideality: Annotated[float, Meta(ge=0.1, le=20)]
     """The diode factor n of one cell, which eq. 7 divides the band gap by."""
     band_gap: BandGap = SILICON_BAND_GAP_EV
-    """eV at 25 °C, for the linear equation."""
+    """eV at 25 °C. Eq. 9 has its own."""
     band_gap_equation: Literal["linear", "varshni"] = "linear"
     """Eq. 8, or eq. 9, which is for silicon alone."""
+    variant: Literal["l5p", "l4p"] = "l5p"
+    """The four-parameter set has no shunt, and keeps its series resistance and band gap constant."""
 
     def curve(self, irradiance: float, cell_temp: float) -> Curve:
         suns, warming = irradiance / STC_IRRADIANCE, cell_temp - STC_TEMP_C
         temp_k = STC_TEMP_K + warming
         ratio = temp_k / STC_TEMP_K
-        if self.band_gap_equation == "linear":
-            stc_gap, gap = self.band_gap, self.band_gap * (1.0 + SILICON_BAND_GAP_SLOPE_PER_K * warming)
-        else:  # its own value at 25 °C, or the reference curve would not come back at STC
-            stc_gap, gap = _varshni_band_gap_ev(STC_TEMP_K), _varshni_band_gap_ev(temp_k)
+        if self.variant == "l4p":
+            rs, rsh, stc_gap, gap = self.resistance_series, math.inf, self.band_gap, self.band_gap
+        else:
+            rs = self.resistance_series * ratio * (1.0 - _RS_RISE_PER_LOG_SUN * math.log(suns))
+            rsh, stc_gap, gap = self.resistance_shunt / suns, self._gap_ev(STC_TEMP_K), self._gap_ev(temp_k)
         exponent = (stc_gap / STC_TEMP_K - gap / temp_k) / (BOLTZMANN_V_PER_K * self.ideality)
         return DiodeCurve(
             suns * (self.photocurrent + self.alpha_isc * warming),
             self.saturation_current * ratio**3 * math.exp(exponent),
-            self.resistance_series * ratio * (1.0 - _RS_RISE_PER_LOG_SUN * math.log(suns)),
-            self.resistance_shunt / suns,
+            rs,
+            rsh,
             self.nNsVth * ratio,
         )
+
+    def _gap_ev(self, temp_k: float) -> float:
+        if self.band_gap_equation == "varshni":
+            return 1.17 - 0.000473 * temp_k**2 / (temp_k + 636.0)
+        return self.band_gap * (1.0 + SILICON_BAND_GAP_SLOPE_PER_K * (temp_k - STC_TEMP_K))

@@ -10,11 +10,11 @@ from pvemu.model.curve import DARK, Curve
 from pvemu.model.diode_curve import DiodeCurve
 from pvemu.model.module import Module
 from pvemu.model.translations.base import Translation
+from pvemu.model.translations.five_parameters import PerKelvin
 from pvemu_profiles.settings import convert
 
 Technology = Literal["c-si", "thin-film"]
 _FillFactor = Annotated[float, Meta(ge=0.3, le=0.97)]
-_PerKelvin = Annotated[float, Meta(ge=-0.0075, le=0.0075)]
 
 _CONSTANT_NAMES = ("ffu", "ffi", "cg", "cv", "cr", "alpha", "beta")
 _CONSTANTS = {
@@ -38,9 +38,9 @@ class En50530(Translation, frozen=True, kw_only=True):
     cv: Annotated[float, Meta(gt=0, le=1)] = math.nan
     cr: Annotated[float, Meta(ge=0, le=1e-3)] = math.nan
     """m²/W."""
-    alpha: _PerKelvin = math.nan
+    alpha: PerKelvin = math.nan
     """Relative change of Isc, 1/K."""
-    beta: _PerKelvin = math.nan
+    beta: PerKelvin = math.nan
     """Relative change of Voc, 1/K."""
 
     def __post_init__(self) -> None:
@@ -64,7 +64,9 @@ class En50530(Translation, frozen=True, kw_only=True):
         return DiodeCurve(isc_at_25 * (1.0 + self.alpha * warming), i0, 0.0, math.inf, voc * caq)
 
 
-def en50530_module(pmpp: float | str, vmpp: float | str, technology: str = "c-si", **constants: Any) -> Module:
+def en50530_module(
+    pmpp: float | str, vmpp: float | str, technology: str = "c-si", **constants: Any
+) -> Module:
     """A generator of `pmpp` W at `vmpp` V. `constants` replace those of the technology."""
     values = {"pmpp": pmpp, "vmpp": vmpp, "technology": technology, **constants}
     model = convert(values, En50530, "The EN 50530 curve")

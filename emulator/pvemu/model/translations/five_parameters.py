@@ -12,6 +12,7 @@ SaturationAmps = Annotated[float, Meta(ge=1e-100, le=1e3)]
 SeriesOhms = Annotated[float, Meta(ge=0, le=1e6)]
 ShuntOhms = Annotated[float, Meta(gt=0)]
 BandGap = Annotated[float, Meta(ge=0.1, le=6)]
+PerKelvin = Annotated[float, Meta(ge=-0.0075, le=0.0075)]
 
 
 class FiveParameters(Translation, frozen=True, kw_only=True):
@@ -27,6 +28,8 @@ class FiveParameters(Translation, frozen=True, kw_only=True):
 
     def __post_init__(self) -> None:
         if not abs(self.alpha_isc) <= 0.0075 * self.photocurrent:
-            raise ValueError(f"alpha_isc = {self.alpha_isc:g} is implausible in A/K. Convert it from % or mA.")
+            raise ValueError(
+                f"alpha_isc = {self.alpha_isc:g} is implausible in A/K. Convert it from % or mA."
+            )
         if self.saturation_current >= self.photocurrent:
             raise ValueError("saturation_current must be far below photocurrent. Give it in A, as in 1e-10.")

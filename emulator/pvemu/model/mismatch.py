@@ -1,0 +1,93 @@
+"""The curve of an array whose substrings differ."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from pvemu.model import polylines
+from pvemu.model.array_settings import ArraySettings
+from pvemu.model.curve import DARK, Curve
+from pvemu.model.diode_curve import JunctionCurve
+from pvemu.model.polylines import Bundle, Indices
+from pvemu.model.table_curve import MEASURED_RIPPLE, TableCurve
+
+_TOLERANCE = 2e-5  # of the current, for dropping points from the finished curve
+_ROUNDING_RIPPLE = 1e-9
+_FAINT = 1e-4  # of the largest Isc: fainter parts are drawn no more finely
+
+
+def mismatched_curve(
+    curves: Sequence[Curve], unlit: Sequence[bool], layout: Indices, settings: ArraySettings
+) -> Curve:
+    """`layout[string, module, substring, half]` says which module's curve that part has a share of.
+
+    The last axis has length 1 unless the halves of half-cut modules differ. An unlit curve lends
+    its diode, and no photocurrent.
+    """
+    strings, modules, substrings, halves = layout.shape
+    most_a, most_v = max(c.isc for c in curves), max(c.voc for c in curves)
+    if most_a <= 0:
+        return DARK
+    # Each outline must reach as far as all the others can push it. Until the end, volts are those of
+    # a whole module and amps of a whole cell, so that the modules' parameters serve as they are.
+    far_v = 2.0 * (modules * most_v + settings.bypass_drop) * substrings
+    feeders = (1 if settings.blocking_diodes else strings) * halves - 1
+    volts, sunk, starts = _outlines(curves, unlit, most_a, -far_v, -(feeders + 0.01) * most_a)
+    parts = layout.reshape(strings, -1)
+    if halves > 1:
+        pairs, parts = _distinct_rows(layout.reshape(-1, halves))
+        volts, sunk, starts = polylines.add(volts, sunk / halves, starts, pairs)
+    if settings.bypass_diodes:
+        floor_v = -settings.bypass_drop * substrings
+        volts, sunk, starts = polylines.clamp(volts, sunk, starts, floor_v, float(sunk.min()) - most_a)
+    kinds, order = _distinct_rows(parts.reshape(strings, -1))
+    sunk, volts, starts = polylines.add(sunk, volts, starts, kinds)
+    volts /= substrings
+    if settings.blocking_diodes:
+        volts, sunk, starts = _blocked((volts - settings.blocking_drop, sunk, starts), far_v)
+    if strings > 1:
+        volts, sunk, _ = polylines.add(volts, sunk, starts, np.sort(order).reshape(1, -1))
+    ripple = _ROUNDING_RIPPLE if any(isinstance(c, JunctionCurve) for c in curves) else MEASURED_RIPPLE
+    return TableCurve.through(volts + sunk * settings.cable_resistance, -sunk, _TOLERANCE, ripple)
+
+
+def _distinct_rows(rows: Indices) -> tuple[Indices, Indices]:
+    """The rows that differ once each is sorted, and which of them each row is."""
+    seen: dict[tuple[int, ...], int] = {}
+    which = [seen.setdefault(tuple(sorted(row)), len(seen)) for row in rows.tolist()]
+    return np.array(list(seen), dtype=np.int64), np.array(which, dtype=np.int64)
+
+
+def _blocked(strings: Bundle, far_v: float) -> Bundle:
+    """A blocking diode is a bypass diode in the mirror: it holds the current at zero."""
+    return _mirrored(polylines.clamp(*_mirrored(strings), 0.0, -far_v))
+
+
+def _mirrored(bundle: Bundle) -> Bundle:
+    x, y, starts = bundle
+    return -y[::-1], -x[::-1], starts[-1] - starts[::-1]
+
+
+def _outlines(
+    curves: Sequence[Curve], unlit: Sequence[bool], most_a: float, lowest_v: float, lowest_a: float
+) -> Bundle:
+    rows = [curve.coefficients for curve in curves if isinstance(curve, JunctionCurve)]
+    if len(rows) == len(curves):
+        coefficients = np.array(rows, dtype=np.float64)
+        coefficients[np.array(unlit), 0] = 0.0
+        return polylines.outlines(coefficients, _FAINT * most_a, lowest_v, lowest_a)
+    lines = [
+        _sampled(DARK if dark else curve, lowest_v, lowest_a)
+        for curve, dark in zip(curves, unlit, strict=True)
+    ]
+    volts, amps = (np.concatenate(column) for column in zip(*lines, strict=True))
+    return volts, -amps, np.cumsum([0, *(len(line[0]) for line in lines)], dtype=np.int64)
+
+
+def _sampled(curve: Curve, lowest_v: float, lowest_a: float) -> tuple[list[float], list[float]]:
+    """A curve known in its first quadrant alone: flat before it, and straight on after it."""
+    if curve.pmp <= 0:
+        return [lowest_v, 0.0, -lowest_v], [0.0, 0.0, lowest_a]
+    volts, amps = curve.corners if isinstance(curve, TableCurve) else curve.points(300)
+    ohms = (curve.voc - curve.voltage(0.2 * curve.isc)) / (0.2 * curve.isc)
+    return [lowest_v, *volts, curve.voc - lowest_a * ohms], [curve.isc, *amps, lowest_a]

@@ -1,0 +1,149 @@
+"""Kernels on bundles of polylines, from which a shaded array's curve is put together.
+
+Polyline k of a bundle is x[starts[k]:starts[k + 1]] against the same stretch of y. Neither ever falls.
+With volts as x and minus amps as y, adding polylines wires them in parallel; swapped, in series.
+"""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pvemu.model import kernels, omega
+from pvemu.model.compiled import inner, long_kernel
+from pvemu.model.curve import Floats
+
+Indices = NDArray[np.int64]
+Bundle = tuple[Floats, Floats, Indices]
+
+_MOST_POINTS = 1500  # of one outline, which has about 300 unless its light is very faint
+
+
+@inner
+def _next_root(root: float) -> float:
+    """The next value of √(diode current / photocurrent) to put a point at.
+
+    Steps of h make a chord stray by h²/2 of the photocurrent, and move a peak by root·h of its voltage.
+    """
+    if root < 0.05:
+        return min(1.6 * root, root + 0.01)
+    return root + 5e-4 / root if root < 0.4 else max(root + 0.01, 1.015 * root)
+
+
+@long_kernel
+def outlines(coefficients: Floats, faint_a: float, lowest_v: float, lowest_a: float) -> Bundle:
+    """Volts against minus amps for each row of coefficients, from `lowest_v` to `lowest_a`."""
+    volts = np.empty(len(coefficients) * _MOST_POINTS)
+    sunk = np.empty(volts.size)
+    starts = np.zeros(len(coefficients) + 1, np.int64)
+    n = 0
+    for k in range(len(coefficients)):
+        row = coefficients[k]
+        il, i0, rs, rsh, a, d2mutau, vbi = row[0], row[1], row[2], row[3], row[4], row[5], row[6]
+        for share in (1.0, 0.1, 0.01, 0.001):
+            vd = share * lowest_v
+            amps = kernels.junction(vd, il, i0, rsh, a, d2mutau, vbi)[0]
+            volts[n], sunk[n] = vd - rs * amps, -amps
+            n += 1
+        scale_a, gsh = max(il, i0, faint_a), 1.0 / rsh
+        root = math.sqrt(i0 / scale_a)
+        offset, vd = omega.log(root), 0.0
+        while n < starts[k] + _MOST_POINTS:
+            amps = il + i0 - scale_a * root * root - vd * gsh
+            if d2mutau > 0.0:
+                amps -= il * d2mutau / (vbi - vd)
+            volts[n], sunk[n] = vd - rs * amps, -amps
+            n += 1
+            if amps < lowest_a:
+                break
+            root = _next_root(root)
+            if d2mutau * il > 0.0:  # recombination bends the whole curve, most of all near its pole
+                gap = vbi - vd
+                longest_v = gap * min(0.5, 0.01 * math.sqrt(gap / d2mutau))
+                root = min(root, math.exp(offset + 0.5 * (vd + longest_v) / a))
+            vd = 2.0 * a * (omega.log(root) - offset)
+        starts[k + 1] = n
+    return volts[:n], sunk[:n], starts
+
+
+@inner
+def _add_two(
+    x: Floats, y: Floats, first: int, second: int, end: int, sum_x: Floats, sum_y: Floats, n: int
+) -> int:
+    """Write the sum of two adjoining polylines from place n on, where both are defined. Returns its end."""
+    i, j = first, second
+    while i < second and x[i] < x[second]:
+        i += 1
+    while j < end and x[j] < x[first]:
+        j += 1
+    while i < second and j < end:
+        own_is_first = x[i] <= x[j]
+        own, other = (i, j) if own_is_first else (j, i)
+        short = x[other] - x[own]
+        back = short * (y[other] - y[other - 1]) / (x[other] - x[other - 1]) if short > 0.0 else 0.0
+        sum_x[n], sum_y[n] = x[own], y[own] + (y[other] - back)
+        n, i, j = n + 1, i + own_is_first, j + 1 - own_is_first
+    return n
+
+
+@long_kernel
+def add(x: Floats, y: Floats, starts: Indices, groups: Indices) -> Bundle:
+    """For each row of `groups`, which is sorted, the sum of the polylines that it lists."""
+    total = longest = 0
+    for group in groups:
+        size = 0
+        for m in range(group.size):
+            if m == 0 or group[m] != group[m - 1]:
+                size += starts[group[m] + 1] - starts[group[m]]
+        total, longest = total + size, max(longest, size)
+    sum_x, sum_y, sum_starts = np.empty(total), np.empty(total), np.zeros(len(groups) + 1, np.int64)
+    work, edges = np.empty((4, longest)), np.zeros(groups.shape[1] + 1, np.int64)
+    for g in range(len(groups)):
+        from_x, from_y, to_x, to_y = work[0], work[1], work[2], work[3]
+        count = copies = n = 0
+        for m in range(groups.shape[1]):
+            copies += 1
+            if m + 1 == groups.shape[1] or groups[g, m + 1] != groups[g, m]:
+                for point in range(starts[groups[g, m]], starts[groups[g, m] + 1]):
+                    from_x[n], from_y[n] = x[point], copies * y[point]
+                    n += 1
+                count, copies = count + 1, 0
+                edges[count] = n
+        while count > 1:  # pair by pair, so that the cost grows as n·log n
+            n = first = 0
+            for pair in range(0, count, 2):
+                second = edges[pair + 1]
+                if pair + 1 < count:
+                    n = _add_two(from_x, from_y, first, second, edges[pair + 2], to_x, to_y, n)
+                    first = edges[pair + 2]
+                else:
+                    n = _copy(from_x, from_y, first, second, to_x, to_y, n)
+                edges[pair // 2 + 1] = n
+            count = (count + 1) // 2
+            from_x, from_y, to_x, to_y = to_x, to_y, from_x, from_y
+        sum_starts[g + 1] = _copy(from_x, from_y, 0, edges[1], sum_x, sum_y, sum_starts[g])
+    return sum_x[: sum_starts[-1]], sum_y[: sum_starts[-1]], sum_starts
+
+
+@inner
+def _copy(x: Floats, y: Floats, start: int, end: int, to_x: Floats, to_y: Floats, n: int) -> int:
+    for point in range(start, end):
+        to_x[n], to_y[n] = x[point], y[point]
+        n += 1
+    return n
+
+
+@long_kernel
+def clamp(x: Floats, y: Floats, starts: Indices, floor_x: float, lowest_y: float) -> Bundle:
+    """What a diode does: each polyline stops at `floor_x`, and from there runs straight to `lowest_y`."""
+    new_x, new_y = np.empty(x.size + 2 * starts.size), np.empty(x.size + 2 * starts.size)
+    new_starts = np.zeros(starts.size, np.int64)
+    for k in range(starts.size - 1):
+        n, point, end = new_starts[k], starts[k] + 1, starts[k + 1]
+        while point < end - 1 and x[point] <= floor_x:
+            point += 1
+        slope = (y[point] - y[point - 1]) / (x[point] - x[point - 1])
+        new_x[n], new_y[n] = floor_x, lowest_y
+        new_x[n + 1], new_y[n + 1] = floor_x, y[point] - (x[point] - floor_x) * slope
+        new_starts[k + 1] = _copy(x, y, point, end, new_x, new_y, n + 2)
+    return new_x[: new_starts[-1]], new_y[: new_starts[-1]], new_starts
