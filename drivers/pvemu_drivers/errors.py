@@ -17,5 +17,9 @@ class ReplyError(InstrumentError):
     """The instrument's answer is garbled, out of range or not a number."""
 
 
+class CommandRefused(InstrumentError):
+    """The instrument reports an error for something that it was sent."""
+
+
 class ProtectionTrip(InstrumentError):
     """The instrument's own protection or watchdog has switched its output off."""

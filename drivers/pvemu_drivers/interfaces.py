@@ -71,6 +71,10 @@ class Supply(ABC):
     def output_off(self) -> None:
         """Switch off and confirm it, resetting the link first if it has failed. Safe to call again."""
 
+    def is_output_on(self) -> bool | None:
+        """What the instrument says, or None if its driver cannot ask."""
+        return None
+
     @abstractmethod
     def measure(self) -> tuple[float, float]:
         """Terminal voltage and current."""

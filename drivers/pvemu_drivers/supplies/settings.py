@@ -32,6 +32,10 @@ class SupplySettings(msgspec.Struct, frozen=True, kw_only=True):
     """The supply's rating in amps, in place of what it reports."""
     rated_power: Rating | None = None
     """The supply's rating in watts, in place of what it reports."""
+    readback_step_v: Annotated[float, Meta(ge=0, le=100)] | None = None
+    """The resolution of its voltage readings in volts, where the driver does not know it."""
+    readback_step_a: Annotated[float, Meta(ge=0, le=100)] | None = None
+    """The resolution of its current readings in amps, where the driver does not know it."""
     sink_current: Annotated[float, Meta(ge=0, le=1e4)] = 0.0
     """Amps that a bidirectional supply may draw from the device. With 0 it never sinks."""
 

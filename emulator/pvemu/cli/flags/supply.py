@@ -15,6 +15,8 @@ _FLAGS = (
     ("--rated-voltage", "rated_voltage", "V", "the supply's rating, in place of what it reports"),
     ("--rated-current", "rated_current", "A", "the supply's rating, in place of what it reports"),
     ("--rated-power", "rated_power", "W", "the supply's rating, in place of what it reports"),
+    ("--readback-step-v", "readback_step_v", "V", "resolution of the supply's voltage readings"),
+    ("--readback-step-a", "readback_step_a", "A", "resolution of the supply's current readings"),
     ("--sink-current", "sink_current", "A", "let a bidirectional supply draw this much (default: 0)"),
 )
 

@@ -1,0 +1,170 @@
+"""Messages to and from a text-protocol supply: framing, pacing, chaining and recovery."""
+
+import contextlib
+import math
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from typing import NamedTuple
+
+from pvemu_drivers.errors import CommandRefused, InstrumentError, LinkError, ReplyError
+from pvemu_drivers.interfaces import Clock, Transport
+from pvemu_drivers.supplies.dialect import ENDINGS, Dialect, Queries
+from pvemu_drivers.supplies.settings import SupplySettings
+from pvemu_drivers.supplies.templates import fill, reply_pattern, reply_width
+
+_SILENCE_S = 0.1
+_IDENTITY_LIMIT_BYTES = 200
+_STALE_REPLIES = 20
+
+
+class Query(NamedTuple):
+    message: bytes
+    pattern: re.Pattern[bytes]
+    width: int
+    """The length of a reply that has no ending."""
+
+
+class Conversation:
+    """After any failure, the next message first gets the link back in step."""
+
+    def __init__(self, transport: Transport, dialect: Dialect, settings: SupplySettings, clock: Clock):
+        self.transport, self.link = transport, dialect.link
+        address = self.link.address if settings.address is None else settings.address
+        self.values: dict[str, float | str] = {"channel": settings.channel, "address": address}
+        self.chain: str = self.link.chain
+        self.identity = ""
+        self.in_step = True
+        self.send_end = ENDINGS[self.link.send_end]
+        self._reply_end = ENDINGS[self.link.reply_end][-1:]
+        self._greeting = dialect.commands.greet
+        self._clock, self._next_s = clock, -math.inf
+        self._write = self._write_paced if self.link.pause_s or self.link.reply_wait_s else transport.write
+        self._acknowledgement = self.link.acknowledge.encode().upper()
+
+    def chained(self, texts: Sequence[str], separator: str | None = None) -> list[str]:
+        """`texts` joined into as few messages as the instrument takes."""
+        size = self.link.chain_limit if self.chain else 1
+        return [(separator or self.chain).join(texts[n : n + size]) for n in range(0, len(texts), size)]
+
+    def queries(self, queries: Queries) -> list[Query]:
+        messages, replies = self.chained(list(queries)), self.chained(list(queries.values()), ";")
+        return [
+            Query(self._encode(message), reply_pattern(reply), reply_width(reply) or 0)
+            for message, reply in zip(messages, replies, strict=True)
+        ]
+
+    def tell(self, templates: Iterable[str], values: Mapping[str, float | str] | None = None) -> None:
+        for template in templates:
+            self.send(self._encode(template, values))
+
+    def send(self, message: bytes) -> None:
+        if not self.in_step:
+            self.recover()
+        self.in_step = False
+        self._write(message)
+        if self._acknowledgement:
+            reply = self._read_line()
+            if reply.strip().upper() != self._acknowledgement:
+                raise CommandRefused(f"The supply refused '{shown(message)}': it answered '{shown(reply)}'.")
+        self.in_step = True
+
+    def ask(self, query: Query) -> re.Match[bytes]:
+        if not self.in_step:
+            self.recover()
+        self.in_step = False
+        message, pattern, width = query
+        self._write(message)
+        reply = (
+            self.transport.read_until(self._reply_end)
+            if self._reply_end
+            else self.transport.read_bytes(width)
+        )
+        if self._acknowledgement and reply.strip().startswith(b"!"):  # a service request, sent unasked
+            reply = self._read_line()
+        match = pattern.fullmatch(reply)
+        if match is None:
+            raise ReplyError(
+                f"The supply answered '{shown(message)}' with '{shown(reply)}', which makes no sense."
+            )
+        self.in_step = True
+        return match
+
+    def ask_all(self, queries: Iterable[Query]) -> dict[str, bytes]:
+        return {name: value for query in queries for name, value in self.ask(query).groupdict().items()}
+
+    def pause(self) -> None:
+        """Hold back the next message, as if one had just been sent."""
+        self._next_s = self._clock.now() + self.link.pause_s
+
+    def greet(self) -> None:
+        self.tell(self._greeting)
+
+    def identify(self, timeout_s: float | None = None) -> str:
+        self.in_step = False
+        self._write(self._encode(self.link.identify))
+        self.identity = self._read_identity(timeout_s)
+        if not re.search("[A-Za-z]{2}", self.identity):
+            raise ReplyError(
+                f"The answer to '{self.link.identify}' is '{self.identity}', which is no identity."
+            )
+        self.in_step = True
+        return self.identity
+
+    def send_blind(self, templates: Iterable[str]) -> None:
+        """Greet and send, trusting no reply."""
+        self.in_step = False
+        for template in (*self._greeting, *templates):
+            self._write(self._encode(template))
+            if self._acknowledgement:
+                with contextlib.suppress(InstrumentError):
+                    self._read_line(2 * _SILENCE_S)
+
+    def recover(self, first: Iterable[str] = ()) -> None:
+        """Start the link afresh and send `first` at once.
+
+        A line that cannot reconnect may still carry late replies. The instrument answers in order,
+        so everything up to a fresh identity reply is old.
+        """
+        self.in_step = False
+        self.transport.reset()
+        self.send_blind(first)
+        if not self.transport.reconnects and self.identity:
+            self._write(self._encode(self.link.identify))
+            if not any(self._read_identity(None).endswith(self.identity) for _ in range(_STALE_REPLIES)):
+                raise ReplyError("The supply no longer gives its identity. Is it still the same one?")
+        self.in_step = True
+
+    def _encode(self, template: str, values: Mapping[str, float | str] | None = None) -> bytes:
+        return fill(template, {**self.values, **(values or {})}).encode("ascii") + self.send_end
+
+    def _write_paced(self, message: bytes) -> None:
+        clock = self._clock
+        clock.sleep_until(self._next_s)
+        try:
+            self.transport.write(message)
+        finally:
+            self.pause()
+        if self.link.reply_wait_s and b"?" in message:
+            clock.sleep_until(clock.now() + self.link.reply_wait_s)
+
+    def _read_line(self, timeout_s: float | None = None) -> bytes:
+        reply = self.transport.read_until(self._reply_end, timeout_s)
+        if self._acknowledgement and reply.strip().startswith(b"!"):
+            return self.transport.read_until(self._reply_end, timeout_s)
+        return reply
+
+    def _read_identity(self, timeout_s: float | None) -> str:
+        if self._reply_end:
+            reply = self._read_line(timeout_s)
+        else:
+            reply = self.transport.read_bytes(1, timeout_s)
+            with contextlib.suppress(LinkError):  # only silence ends it
+                while len(reply) < _IDENTITY_LIMIT_BYTES:
+                    reply += self.transport.read_bytes(1, _SILENCE_S)
+        return re.sub(rb"[^ -~]", b"", reply[:_IDENTITY_LIMIT_BYTES]).decode("ascii").strip()
+
+
+def shown(data: bytes) -> str:
+    """Bytes as text that is safe to print."""
+    text = data.strip().decode("latin-1").encode("unicode_escape").decode("ascii")
+    return text if len(text) <= 100 else f"{text[:97]}..."

@@ -1,0 +1,190 @@
+"""A driver file: everything in which one supply's text protocol differs from another's."""
+
+import re
+from typing import Annotated, Literal
+
+import msgspec
+from msgspec import Meta
+
+from pvemu_drivers.supplies.templates import names_in, reply_pattern, reply_width, require_names
+
+FORMAT = 1
+Seconds = Annotated[float, Meta(ge=0, le=10)]
+Positive = Annotated[float, Meta(gt=0, le=1e7)]
+Ending = Literal["lf", "cr", "crlf", "none"]
+ENDINGS = {"lf": b"\n", "cr": b"\r", "crlf": b"\r\n", "none": b""}
+Commands = tuple[str, ...]
+Queries = dict[str, str]
+"""Each query with the form of its reply."""
+
+PLACE_NAMES = ("channel", "address")
+SETUP_NAMES = (*PLACE_NAMES, "rated_volts", "rated_amps", "rated_watts", "max_volts", "max_amps")
+POINT_NAMES = ("voc", "isc", "vmp", "imp")
+_CURVE_NAMES = {
+    "points": POINT_NAMES,
+    "table": ("volts_table", "amps_table"),
+    "en50530": (*POINT_NAMES, "irradiance", "cell_temp", "limit_volts", "limit_amps"),
+}
+_COMMAND_NAMES = {
+    "prepare": SETUP_NAMES,
+    "set": (*PLACE_NAMES, "volts", "amps"),
+    "on": SETUP_NAMES,
+    "sink": (*SETUP_NAMES, "sink_amps", "sink_watts", "negative_sink_amps", "negative_sink_watts"),
+    "over_voltage": (*SETUP_NAMES, "trip_volts"),
+    "watchdog": (*PLACE_NAMES, "seconds", "milliseconds"),
+}
+_REPLY_NAMES = {
+    "measure": ("volts", "amps", "watts", "ignored"),
+    "ratings": ("volts", "amps", "watts", "ignored"),
+    "status": ("output", "flags", "over_voltage", "over_current", "error", "ignored"),
+}
+
+
+class Section(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
+    pass
+
+
+class Link(Section, frozen=True, kw_only=True):
+    port: Annotated[int, Meta(ge=1, le=65535)] | None = None
+    """The usual TCP port, for the listing."""
+    baud: Annotated[int, Meta(ge=50, le=4_000_000)] = 9600
+    address: Annotated[int, Meta(ge=0, le=247)] = 0
+    send_end: Ending = "lf"
+    reply_end: Ending = "lf"
+    chain: Literal["", ";", ";:"] = ""
+    """What joins commands in one message. Empty if the instrument takes them one by one."""
+    chain_limit: Annotated[int, Meta(ge=1, le=100)] = 100
+    pause_s: Seconds = 0.0
+    """The least time between two messages."""
+    reply_wait_s: Seconds = 0.0
+    """The least time between a query and reading its reply."""
+    acknowledge: str = ""
+    """The reply to every accepted command, if there is one."""
+    scpi: bool = True
+    """Whether headers have long and short forms and paths, which the simulated instrument then takes."""
+    probe: bool = False
+    """Try chained messages and the error queue on opening, and do without what is not answered."""
+    identify: str = "*IDN?"
+
+
+class CommandSet(Section, frozen=True, kw_only=True):
+    greet: Commands = ()
+    """Sent first on every fresh link: picks the address or the channel."""
+    remote: Commands = ()
+    clear: Commands = ()
+    """Clears old trips, with the output off. A refusal of this or of `remote` is passed over."""
+    prepare: Commands = ()
+    set: Commands = ()
+    on: Commands
+    off: Commands
+    sink: Commands = ()
+    over_voltage: Commands = ()
+    watchdog: Commands = ()
+    unwatch: Commands = ()
+    local: Commands = ()
+
+
+class Traits(Section, frozen=True, kw_only=True):
+    channels: Annotated[int, Meta(ge=1, le=99)] = 1
+    rated_volts: Positive | None = None
+    rated_amps: Positive | None = None
+    readback_step_v: Annotated[float, Meta(ge=0, le=100)] = 0.0
+    readback_step_a: Annotated[float, Meta(ge=0, le=100)] = 0.0
+    trip_ratio: Annotated[float, Meta(ge=1, le=2)] = 1.02
+    """The over-voltage level is at least this times the highest voltage..."""
+    trip_margin: Annotated[float, Meta(ge=0, le=1)] = 0.0
+    """...and at least this share of the rating above it..."""
+    trip_ceiling: Annotated[float, Meta(ge=1, le=2)] = 1.1
+    """...and at most this times the rating."""
+    watchdog_min_s: Positive = 1.0
+    watchdog_max_s: Positive = 3600.0
+    output_flags: tuple[int, ...] = ()
+    """For each channel, the weight in {flags} that says the output is on."""
+
+
+class CurveCommands(Section, frozen=True, kw_only=True):
+    method: Literal["points", "table", "en50530"]
+    setup: Commands = ()
+    """Sent once, with the reference curve of the en50530 method."""
+    discard: Commands = ()
+    """Frees the slot before a load. A refusal is passed over."""
+    load: Commands
+    update: Commands = ()
+    """Follows `load` while the output is on."""
+    table_points: Annotated[int, Meta(ge=3, le=4096)] = 256
+    min_volts: Positive = 1.0
+    """Darkness is a curve of this Voc and of `min_amps`, since the instruments refuse zeros."""
+    min_amps: Positive = 0.01
+
+
+class Dialect(Section, frozen=True, kw_only=True):
+    format: Annotated[int, Meta(ge=1)] = FORMAT
+    name: str
+    title: str = ""
+    evidence: str = "not stated"
+    omissions: tuple[str, ...] = ()
+    identity: str = ""
+    """A regular expression that finds its identity reply. Groups named volts and amps give the ratings."""
+    detect: bool = True
+    """Whether a matching identity picks this driver."""
+    simulated_identity: str = ""
+    link: Link = Link()
+    commands: CommandSet
+    measure: Queries
+    status: Queries
+    ratings: Queries = {}
+    faults: dict[str, int] = {}
+    """The weight in {flags} of each cause of a trip."""
+    traits: Traits = Traits()
+    curve: CurveCommands | None = None
+    """Makes it a solar array simulator."""
+
+    def __post_init__(self) -> None:
+        try:
+            re.compile(self.identity)
+        except re.error as error:
+            raise ValueError(f"identity: not a regular expression ({error}). Escape its symbols.") from None
+        if not (self.name.isprintable() and self.name.strip()):
+            raise ValueError(f"name: {self.name!r} is not one line of text. Type it again.")
+        require_names(self.link.identify, (), "link.identify")
+        require_names(self.simulated_identity or "-", ("volts", "amps"), "simulated_identity")
+        self._check_commands()
+        self._check_queries()
+
+    def _check_commands(self) -> None:
+        for key, templates in msgspec.structs.asdict(self.commands).items():
+            for template in templates:
+                require_names(template, _COMMAND_NAMES.get(key, PLACE_NAMES), f"commands.{key}")
+        if not (self.commands.on and self.commands.off):
+            raise ValueError("commands: on and off must each have a command. Add it.")
+        if self.commands.watchdog and not self.commands.unwatch:
+            raise ValueError("commands: watchdog needs unwatch, which disarms it. Add it.")
+        if curve := self.curve:
+            for template in (*curve.setup, *curve.discard, *curve.load, *curve.update):
+                require_names(template, (*SETUP_NAMES, "slot", *_CURVE_NAMES[curve.method]), "curve")
+        elif not {"volts", "amps"} <= names_in(*self.commands.set):
+            raise ValueError("commands.set must send both {volts} and {amps}. Add what is missing.")
+
+    def _check_queries(self) -> None:
+        for key, allowed in _REPLY_NAMES.items():
+            queries: Queries = getattr(self, key)
+            for query, reply in queries.items():
+                require_names(query, PLACE_NAMES, key)
+                require_names(reply, allowed, key)
+                if self.link.reply_end == "none" and reply_width(reply) is None:
+                    raise ValueError(f"{key}: '{reply}' has no ending, so give a width: {{volts:05.2f}}.")
+            try:
+                reply_pattern(";".join(queries.values()))
+            except re.error:
+                raise ValueError(f"{key}: a placeholder comes twice. Write {{ignored}} for one.") from None
+        if not {"volts", "amps"} <= names_in(*self.measure.values()):
+            raise ValueError("measure must read both {volts} and {amps}. Add what is missing.")
+        status = names_in(*self.status.values())
+        has_flag = "flags" in status and len(self.traits.output_flags) >= self.traits.channels
+        if not ("output" in status or has_flag):
+            raise ValueError(
+                "status must tell whether the output is on. "
+                "Read {output}, or read {flags} and give traits.output_flags for each channel."
+            )
+        if self.faults and "flags" not in status:
+            raise ValueError("faults: no status query reads {flags}. Add one.")

@@ -1,0 +1,139 @@
+"""From settings to an identified supply. The output is never switched on here."""
+
+import contextlib
+import re
+import time
+
+from pvemu_drivers.errors import InstrumentError, LinkError, SetupError
+from pvemu_drivers.interfaces import Clock, Supply, Transport
+from pvemu_drivers.supplies.catalog import GENERIC, CodedDriver, Driver, driver_for, drivers, find_driver
+from pvemu_drivers.supplies.conversation import Conversation
+from pvemu_drivers.supplies.dialect import ENDINGS, Dialect
+from pvemu_drivers.supplies.settings import SupplySettings
+from pvemu_drivers.supplies.text_supply import TextStreamingSupply, TextSupply
+from pvemu_drivers.transports.logged import Log, LoggedTransport
+from pvemu_drivers.transports.opening import open_transport
+
+_OTHER_FRAMING_TIMEOUT_S = 0.3
+
+
+class _WallClock:
+    now = staticmethod(time.perf_counter)
+
+    def sleep_until(self, deadline_s: float) -> None:
+        time.sleep(max(deadline_s - self.now(), 0.0))
+
+
+def open_supply(
+    settings: SupplySettings,
+    clock: Clock | None = None,
+    transport: Transport | None = None,
+    *,
+    dialect: Dialect | None = None,
+    switch_off_first: bool = False,
+    log: Log | None = None,
+) -> Supply:
+    """A `StreamingSupply` or an `ArraySimulator`, which then owns the link.
+
+    `dialect` is a user's driver file, and takes the place of `settings.driver`. With `switch_off_first`
+    the off command goes out before anything else and the ratings are not read: such a supply is good for
+    `output_off` and `close`. `log` gets each line of the conversation.
+    """
+    clock = clock or _WallClock()
+    driver = dialect or _named_driver(settings)
+    if transport is None:
+        if settings.is_simulated:
+            raise SetupError("The simulated supply needs a link to a simulated bench. Pass `transport`.")
+        usual_baud = driver.link.baud if isinstance(driver, Dialect) else driver.baud if driver else 9600
+        transport = open_transport(
+            settings.resource,
+            timeout_s=settings.timeout,
+            baud=settings.baud or usual_baud,
+            visa_backend=settings.visa_backend,
+        )
+    if log:
+        transport = LoggedTransport(transport, log, clock.now)
+    try:
+        identity = ""
+        if driver is None:
+            identity = _find_identity(transport, settings, clock)
+            driver = driver_for(identity)
+        if isinstance(driver, CodedDriver):
+            return driver.open(transport, settings, clock, switch_off_first)
+        return _open_dialect(
+            Conversation(transport, driver, settings, clock), driver, settings, identity, switch_off_first
+        )
+    except BaseException:
+        transport.close()
+        raise
+
+
+def _named_driver(settings: SupplySettings) -> Driver | None:
+    if settings.driver and settings.driver.casefold() != "auto":
+        return find_driver(settings.driver)
+    if mock := re.fullmatch(r"([\w-]+)@sim", settings.resource.strip(), re.IGNORECASE):
+        return find_driver(mock[1])
+    return None
+
+
+def _open_dialect(
+    talk: Conversation, dialect: Dialect, settings: SupplySettings, identity: str, switch_off_first: bool
+) -> Supply:
+    if settings.channel > dialect.traits.channels:
+        raise SetupError(
+            f"The driver '{dialect.name}' knows {dialect.traits.channels} channel(s), so not channel "
+            f"{settings.channel}. Choose a lower one, or a driver that can pick the channel."
+        )
+    if switch_off_first:
+        talk.send_blind(dialect.commands.off)
+        if not talk.transport.reconnects:
+            talk.transport.reset()  # the reply to a dead process's last query may be on the line
+    elif identity:
+        talk.pause()
+        talk.greet()
+    else:
+        talk.greet()
+    talk.identity = talk.identify() if switch_off_first or not identity else identity
+    supply: TextSupply
+    if dialect.curve:
+        from pvemu_drivers.supplies.array_simulator import TextArraySimulator
+
+        supply = TextArraySimulator(talk, dialect, settings)
+    else:
+        supply = TextStreamingSupply(talk, dialect, settings)
+    if switch_off_first:
+        supply.take_over()
+    else:
+        supply.survey()
+    return supply
+
+
+def _find_identity(transport: Transport, settings: SupplySettings, clock: Clock) -> str:
+    """Ask as SCPI does, and then in each other framing that a driver uses."""
+    generic = find_driver(GENERIC)
+    assert isinstance(generic, Dialect)
+    try:
+        return Conversation(transport, generic, settings, clock).identify()
+    except InstrumentError as error:
+        first_failure = error
+    tried = {_framing(generic)}
+    for driver in drivers():
+        if isinstance(driver, Dialect) and driver.detect and _framing(driver) not in tried:
+            tried.add(_framing(driver))
+            talk = Conversation(transport, driver, settings, clock)
+            with contextlib.suppress(InstrumentError):
+                if not transport.reconnects:
+                    transport.write(ENDINGS[driver.link.send_end])  # ends what the last try left unfinished
+                transport.reset()
+                talk.pause()
+                talk.send_blind(())
+                if driver_for(talk.identify(_OTHER_FRAMING_TIMEOUT_S)).name != GENERIC:
+                    return talk.identity
+    raise LinkError(
+        f"The supply does not say what it is ({str(first_failure).rstrip('.')}). "
+        "Check the port and the baud rate, or name its driver with --driver."
+    )
+
+
+def _framing(dialect: Dialect) -> tuple[str, bytes, str]:
+    return dialect.link.send_end, ENDINGS[dialect.link.reply_end][-1:], dialect.link.identify

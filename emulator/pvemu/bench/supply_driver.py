@@ -1,0 +1,35 @@
+"""A user's own driver file."""
+
+from pathlib import Path
+from typing import Any
+
+from pvemu.errors import InputError
+from pvemu_drivers.errors import SetupError
+from pvemu_drivers.supplies.catalog import with_base
+from pvemu_drivers.supplies.dialect import FORMAT, Dialect
+from pvemu_profiles.settings import convert, read_toml, tidy
+
+
+def is_driver_file(driver: str | None) -> bool:
+    return driver is not None and (driver.casefold().endswith(".toml") or Path(driver).name != driver)
+
+
+def load_dialect(driver: str | None) -> Dialect | None:
+    """The driver file that `driver` names, or None if it is a driver's name. It is named after the file."""
+    if driver is None or not is_driver_file(driver):
+        return None
+    path = Path(driver).expanduser()
+    table = read_toml(path)
+    version, base = _pop(table, "format"), _pop(table, "extends")
+    if isinstance(version, int | float) and version > FORMAT:
+        raise InputError(f"{path}: format {version} is newer than this pvemu reads ({FORMAT}). Update pvemu.")
+    table = {"name": path.stem, **tidy(table, Dialect, lambda key: f"{path}, key '{key}'")}
+    extra = {key: value for key, value in (("format", version), ("extends", base)) if value is not None}
+    try:
+        return convert(with_base(table | extra), Dialect, str(path))
+    except SetupError as error:
+        raise InputError(f"{path}, key 'extends': {error}") from None
+
+
+def _pop(table: dict[str, Any], key: str) -> Any:
+    return next((table.pop(name) for name in list(table) if name.casefold() == key), None)

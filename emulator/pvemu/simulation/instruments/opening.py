@@ -1,0 +1,25 @@
+"""The simulated instrument that goes with a supply driver."""
+
+from pvemu.errors import InputError
+from pvemu.simulation.instruments.base import SimulatedInstrument
+from pvemu.simulation.instruments.text_supply import SimulatedTextSupply
+from pvemu.simulation.supply import SimulatedSupply
+from pvemu_drivers.interfaces import Clock
+from pvemu_drivers.supplies.catalog import GENERIC, find_driver
+from pvemu_drivers.supplies.dialect import Dialect
+
+
+def simulated_supply_instrument(
+    physics: SimulatedSupply,
+    driver: str | Dialect | None = GENERIC,
+    clock: Clock | None = None,
+    channel: int = 1,
+    address: int | None = None,
+) -> SimulatedInstrument:
+    """`physics` behind a driver's protocol. With `clock`, its watchdog and its pacing take effect."""
+    if not isinstance(driver, Dialect):
+        found = find_driver(GENERIC if driver is None or driver.casefold() == "auto" else driver)
+        if not isinstance(found, Dialect):
+            raise InputError(f"The driver '{found.name}' has no simulated instrument. Name a real supply.")
+        driver = found
+    return SimulatedTextSupply(physics, driver, clock, min(channel, driver.traits.channels), address)

@@ -1,0 +1,90 @@
+"""What each family refuses. Kept apart from the driver files, so that a wrong file is caught."""
+
+from dataclasses import dataclass
+
+
+class Refusal(Exception):
+    """A command that the instrument does not take, with its SCPI error and its Genesys code."""
+
+    def __init__(self, code: int, text: str, short_code: str) -> None:
+        super().__init__(f'{code},"{text}"')
+        self.short_code = short_code
+
+
+def unknown_command() -> Refusal:
+    return Refusal(-113, "Undefined header", "C01")
+
+
+def out_of_range() -> Refusal:
+    return Refusal(-222, "Data out of range", "C05")
+
+
+def conflict(short_code: str = "C03") -> Refusal:
+    return Refusal(-221, "Settings conflict", short_code)
+
+
+@dataclass(frozen=True)
+class Rules:
+    needs: tuple[str, ...] = ()
+    """Commands, in canonical form, without which setpoints, curves and switching on are refused."""
+    needs_power: bool = False
+    """Whether it gives nothing until its power setpoint has been raised from 0."""
+    needs_greeting: bool = False
+    """Whether it is silent until it has been addressed."""
+    commands_per_message: int = 1000
+    least_pause_s: float = 0.0
+    """A message that comes sooner is lost. Applied in virtual time only, where it can be measured."""
+    highest_share_of_trip: float | None = None
+    """The voltage setpoint may be at most this share of the over-voltage level."""
+    trip_margin: float = 0.0
+    """The over-voltage level must be this share of the rating above the voltage setpoint."""
+    healthy_flags: int = 0
+    no_error: str = '+0,"No error"'
+    output_words: tuple[str, str] = ("0", "1")
+    on_clears_trip: bool = False
+
+
+_EA = Rules(
+    needs=("SYST:LOCK 1",),
+    commands_per_message=5,
+    least_pause_s=0.005,
+    healthy_flags=1024,
+    no_error='0,"No error"',
+    output_words=("OFF", "ON"),
+    on_clears_trip=True,
+)
+_DELTA = Rules(needs_power=True, commands_per_message=1, no_error="0,None")
+_WORDS = ("OFF", "ON")
+
+RULES = {
+    "chroma-62000": Rules(output_words=_WORDS),
+    "chroma-62000h-s": Rules(needs=("OUTP:MODE SAS",), output_words=_WORDS),
+    "delta-sm15k": _DELTA,
+    "delta-sm15k-pv": _DELTA,
+    "ea-ps": _EA,
+    "ea-psb": _EA,
+    "ea-psb-pv": _EA,
+    "ea-psi-pv": _EA,
+    "itech-it6000c": Rules(needs=("SYST:REM", "FUNC VOLT")),
+    "keysight-e4360": Rules(needs=("CURR:MODE SAS,(@{channel})",)),
+    "keysight-n5700": Rules(highest_share_of_trip=1 / 1.05),
+    "keysight-pv8900": Rules(needs=("SAS:MODE TABL",)),
+    "korad": Rules(least_pause_s=0.05, healthy_flags=17, on_clears_trip=True),
+    "rigol-dp800": Rules(output_words=_WORDS),
+    "siglent-spd": Rules(
+        commands_per_message=1, least_pause_s=0.02, no_error="0 No Error", on_clears_trip=True
+    ),
+    "tdk-genesys": Rules(
+        needs_greeting=True,
+        commands_per_message=1,
+        least_pause_s=0.005,
+        highest_share_of_trip=0.95,
+        trip_margin=0.05,
+        output_words=("OFF", "CV"),
+        on_clears_trip=True,
+    ),
+    "tdk-genesys-lan": Rules(
+        highest_share_of_trip=0.95, trip_margin=0.05, output_words=_WORDS, on_clears_trip=True
+    ),
+    "terrasas": Rules(no_error="0, No errors", output_words=_WORDS),
+}
