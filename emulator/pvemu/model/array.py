@@ -30,7 +30,8 @@ class Array:
         wiring = (settings.series, settings.parallel, settings.cable_resistance, drop_v)
         self._wiring = None if wiring == (1, 1, 0.0, 0.0) else wiring
         self._plan: ShadePlan | None = None
-        if settings.shade or settings.patch:
+        self.is_shaded = bool(settings.shade or settings.patch)
+        if self.is_shaded:
             self._check_size()
             self._plan = ShadePlan(settings, self.shape, module.half_cut)
         self._temp_rise = self._plan.temp_rise if self._plan else None
@@ -55,10 +56,16 @@ class Array:
         """The settings' shade, or None if there is none now. It is the same object while it holds."""
         return self._plan.at(time_s) if self._plan else None
 
+    def sample_shade(self) -> Floats | None:
+        """The settings' shade at its most uneven, as an example of what a run will meet."""
+        times = [self.settings.shade_period / 4, *(t for patch in self.settings.patch for t in patch.times)]
+        shades = (shade for time_s in times if (shade := self.shade_at(time_s)) is not None)
+        return max(shades, key=np.ptp, default=None)
+
     def warm_up(self, shaded: bool = False) -> None:
         """Load each kernel that a run can need, so that none is loaded with the output on."""
         curves = [self.at(STC_IRRADIANCE, STC_TEMP_C)]
-        if shaded or self._plan:
+        if shaded or self.is_shaded:
             pair = Array(self.module, ArraySettings(series=2, parallel=2, blocking_diodes=True))
             curves.append(pair.at(STC_IRRADIANCE, STC_TEMP_C, [[0.0, 0.5]]))
         for curve in curves:
