@@ -116,6 +116,8 @@ class ArraySimulator(Supply):
     """A solar array simulator: the curve runs inside the instrument and the host replaces it."""
 
     takes_tables: bool
+    min_update_s: float = 0.0
+    """The least time that should pass between two curves."""
 
     @abstractmethod
     def load_curve(self, curve: CurveShape) -> None:

@@ -11,6 +11,7 @@ from pvemu_drivers.interfaces import Clock, Transport
 from pvemu_drivers.supplies.dialect import ENDINGS, Dialect, Queries
 from pvemu_drivers.supplies.settings import SupplySettings
 from pvemu_drivers.supplies.templates import fill, reply_pattern, reply_width
+from pvemu_drivers.transports.resource import is_mock
 
 _SILENCE_S = 0.1
 _IDENTITY_LIMIT_BYTES = 200
@@ -31,7 +32,8 @@ class Conversation:
         self.transport, self.link = transport, dialect.link
         address = self.link.address if settings.address is None else settings.address
         self.values: dict[str, float | str] = {"channel": settings.channel, "address": address}
-        self.chain: str = self.link.chain
+        # pyvisa-sim matches each command literally, and answers chained queries on separate lines.
+        self.chain: str = "" if is_mock(settings.resource, settings.visa_backend) else self.link.chain
         self.identity = ""
         self.in_step = True
         self.send_end = ENDINGS[self.link.send_end]

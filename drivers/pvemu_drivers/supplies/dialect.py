@@ -20,10 +20,11 @@ Queries = dict[str, str]
 PLACE_NAMES = ("channel", "address")
 SETUP_NAMES = (*PLACE_NAMES, "rated_volts", "rated_amps", "rated_watts", "max_volts", "max_amps")
 POINT_NAMES = ("voc", "isc", "vmp", "imp")
+_SLOT_NAMES = (*SETUP_NAMES, "slot", "serial")
 _CURVE_NAMES = {
     "points": POINT_NAMES,
     "table": ("volts_table", "amps_table"),
-    "en50530": (*POINT_NAMES, "irradiance", "cell_temp", "limit_volts", "limit_amps"),
+    "en50530": ("irradiance", "cell_temp", "limit_volts"),
 }
 _COMMAND_NAMES = {
     "prepare": SETUP_NAMES,
@@ -32,6 +33,8 @@ _COMMAND_NAMES = {
     "sink": (*SETUP_NAMES, "sink_amps", "sink_watts", "negative_sink_amps", "negative_sink_watts"),
     "over_voltage": (*SETUP_NAMES, "trip_volts"),
     "watchdog": (*PLACE_NAMES, "seconds", "milliseconds"),
+    "setup": (*SETUP_NAMES, *POINT_NAMES),
+    "discard": _SLOT_NAMES,
 }
 _REPLY_NAMES = {
     "measure": ("volts", "amps", "watts", "ignored"),
@@ -106,11 +109,13 @@ class CurveCommands(Section, frozen=True, kw_only=True):
     method: Literal["points", "table", "en50530"]
     setup: Commands = ()
     """Sent once, with the reference curve of the en50530 method."""
-    discard: Commands = ()
-    """Frees the slot before a load. A refusal is passed over."""
     load: Commands
     update: Commands = ()
     """Follows `load` while the output is on."""
+    discard: Commands = ()
+    """Deletes the curve that has just been replaced. A refusal is passed over."""
+    interval_s: Seconds = 0.05
+    """The least time between two curves."""
     table_points: Annotated[int, Meta(ge=3, le=4096)] = 256
     min_volts: Positive = 1.0
     """Darkness is a curve of this Voc and of `min_amps`, since the instruments refuse zeros."""
@@ -151,17 +156,25 @@ class Dialect(Section, frozen=True, kw_only=True):
         self._check_commands()
         self._check_queries()
 
+    def listed_commands(self) -> dict[str, Commands]:
+        """The commands under each key of [commands] and [curve]."""
+        sections = (self.commands, self.curve) if self.curve else (self.commands,)
+        keys = [item for section in sections for item in msgspec.structs.asdict(section).items()]
+        return {key: value for key, value in keys if isinstance(value, tuple)}
+
     def _check_commands(self) -> None:
-        for key, templates in msgspec.structs.asdict(self.commands).items():
+        sent = _CURVE_NAMES[self.curve.method] if self.curve else ()
+        allowed = _COMMAND_NAMES | dict.fromkeys(("load", "update"), (*_SLOT_NAMES, *sent))
+        for key, templates in self.listed_commands().items():
             for template in templates:
-                require_names(template, _COMMAND_NAMES.get(key, PLACE_NAMES), f"commands.{key}")
+                require_names(template, allowed.get(key, PLACE_NAMES), key)
         if not (self.commands.on and self.commands.off):
             raise ValueError("commands: on and off must each have a command. Add it.")
         if self.commands.watchdog and not self.commands.unwatch:
             raise ValueError("commands: watchdog needs unwatch, which disarms it. Add it.")
-        if curve := self.curve:
-            for template in (*curve.setup, *curve.discard, *curve.load, *curve.update):
-                require_names(template, (*SETUP_NAMES, "slot", *_CURVE_NAMES[curve.method]), "curve")
+        if self.curve:
+            if missing := sorted(set(sent) - names_in(*self.curve.load)):
+                raise ValueError(f"curve.load does not send {{{missing[0]}}}. Add it.")
         elif not {"volts", "amps"} <= names_in(*self.commands.set):
             raise ValueError("commands.set must send both {volts} and {amps}. Add what is missing.")
 

@@ -6,7 +6,14 @@ import re
 from abc import abstractmethod
 from collections.abc import Callable, Iterable, Mapping
 
-from pvemu_drivers.errors import CommandRefused, InstrumentError, ProtectionTrip, ReplyError, SetupError
+from pvemu_drivers.errors import (
+    CommandRefused,
+    InstrumentError,
+    LinkError,
+    ProtectionTrip,
+    ReplyError,
+    SetupError,
+)
 from pvemu_drivers.interfaces import StreamingSupply, Supply
 from pvemu_drivers.supplies.bounds import (
     clamped,
@@ -61,13 +68,16 @@ class TextSupply(Supply):
         self._prepared = self._may_be_on = self._watchdog_armed = True
 
     def prepare(self, max_voltage_v: float, max_current_a: float, watchdog_s: float | None) -> list[str]:
-        talk, commands, sink_a = self._talk, self._commands, self._settings.sink_current
+        commands, sink_a = self._commands, self._settings.sink_current
         self._max_v, self._max_a = setpoint_maxima(self, max_voltage_v, max_current_a)
         if sink_a and not commands.sink:
             raise SetupError(f"The driver '{self.driver_name}' cannot sink. Leave out sink_current.")
         self._fill_values()
         self._prepared = True
-        self._pass_over(commands.remote)
+        try:
+            self._pass_over(commands.remote)
+        except LinkError:  # some close a socket that has been idle
+            self._pass_over(commands.remote)
         self._watchdog_armed = True  # some instruments keep it armed from an earlier run
         self.output_off()
         self._pass_over(commands.clear)
@@ -186,9 +196,7 @@ class TextSupply(Supply):
     def _fill_values(self) -> None:
         ratings = (self.rated_voltage_v, self.rated_current_a, self.rated_power_w)
         known = {name: rating for name, rating in zip(_RATING_KEYS, ratings, strict=True) if rating}
-        commands, curve = self._commands, self._dialect.curve
-        templates = [*commands.prepare, *commands.sink, *commands.over_voltage, *commands.on]
-        templates += (*curve.setup, *curve.discard, *curve.load, *curve.update) if curve else ()
+        templates = [t for listed in self._dialect.listed_commands().values() for t in listed]
         for name in names_in(*templates) & (_RATING_KEYS.keys() - known):
             raise SetupError(
                 f"The supply did not tell a rating that its driver needs. Give {_RATING_KEYS[name]}."

@@ -61,8 +61,8 @@ def parse_resource(resource: str, visa_backend: str | None = None) -> TcpAddress
 
 def resource_key(resource: str) -> str:
     """One string for every spelling of a resource, whatever the VISA backend."""
-    name, _, backend = resource.strip().partition("@")
-    if backend.lower().endswith("sim"):
+    name = resource.strip().partition("@")[0]
+    if is_mock(resource):
         return f"mock:{os.getpid()}:{name.casefold()}"  # a mock lives inside its process
     link = _direct_link(name)
     if isinstance(link, TcpAddress):
@@ -77,6 +77,12 @@ def resource_key(resource: str) -> str:
         ids = [str(int(part, 16)) if re.fullmatch(r"0x[0-9a-f]+", part) else part for part in parts[:2]]
         return ":".join(["usb", *ids, *parts[2:3]])
     return ":".join(["visa", interface.removesuffix("0"), *parts])
+
+
+def is_mock(resource: str, visa_backend: str | None = None) -> bool:
+    """Whether pyvisa-sim stands behind it, so that it exists only inside the process that opens it."""
+    backend = resource.partition("@")[2] or visa_backend or ""
+    return backend.strip().lower().rpartition("@")[2] == "sim"
 
 
 def mock_definition(name: str) -> Path:

@@ -4,8 +4,6 @@ import re
 from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
-import msgspec
-
 from pvemu_drivers.supplies.dialect import PLACE_NAMES, Dialect
 from pvemu_drivers.supplies.templates import NUMBER, parts
 
@@ -46,11 +44,10 @@ def _short_form(node: str) -> str:
 
 def units_of(dialect: Dialect, place: Mapping[str, int]) -> list[Unit]:
     """Every command and query in the file, for the channel and address in `place`."""
-    lists = msgspec.structs.asdict(dialect.commands)
-    if curve := dialect.curve:
-        lists |= {"setup": curve.setup, "discard": curve.discard, "load": curve.load, "update": curve.update}
     listed: list[tuple[str, str, str | None]] = [
-        (role, template, None) for role, templates in lists.items() for template in templates
+        (role, template, None)
+        for role, templates in dialect.listed_commands().items()
+        for template in templates
     ]
     listed.append(("identify", dialect.link.identify, ""))
     for role in ("measure", "status", "ratings"):

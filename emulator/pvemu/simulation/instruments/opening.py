@@ -1,6 +1,7 @@
 """The simulated instrument that goes with a supply driver."""
 
 from pvemu.errors import InputError
+from pvemu.simulation.instruments.array_simulator import SimulatedArraySimulator
 from pvemu.simulation.instruments.base import SimulatedInstrument
 from pvemu.simulation.instruments.text_supply import SimulatedTextSupply
 from pvemu.simulation.supply import SimulatedSupply
@@ -22,4 +23,5 @@ def simulated_supply_instrument(
         if not isinstance(found, Dialect):
             raise InputError(f"The driver '{found.name}' has no simulated instrument. Name a real supply.")
         driver = found
-    return SimulatedTextSupply(physics, driver, clock, min(channel, driver.traits.channels), address)
+    kind = SimulatedArraySimulator if driver.curve else SimulatedTextSupply
+    return kind(physics, driver, clock, min(channel, driver.traits.channels), address)

@@ -1,6 +1,6 @@
 """What each family refuses. Kept apart from the driver files, so that a wrong file is caught."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 
 class Refusal(Exception):
@@ -41,7 +41,6 @@ class Rules:
     healthy_flags: int = 0
     no_error: str = '+0,"No error"'
     output_words: tuple[str, str] = ("0", "1")
-    on_clears_trip: bool = False
 
 
 _EA = Rules(
@@ -51,29 +50,32 @@ _EA = Rules(
     healthy_flags=1024,
     no_error='0,"No error"',
     output_words=("OFF", "ON"),
-    on_clears_trip=True,
 )
+_EA_PV = replace(_EA, needs=(*_EA.needs, "FUNC:PHOT:MOD ET"))
+_KORAD = Rules(least_pause_s=0.05, healthy_flags=17)
 _DELTA = Rules(needs_power=True, commands_per_message=1, no_error="0,None")
 _WORDS = ("OFF", "ON")
+_GENESYS = Rules(highest_share_of_trip=0.95, trip_margin=0.05, output_words=_WORDS)
 
 RULES = {
+    "aim-tti": Rules(no_error="0"),
     "chroma-62000": Rules(output_words=_WORDS),
     "chroma-62000h-s": Rules(needs=("OUTP:MODE SAS",), output_words=_WORDS),
     "delta-sm15k": _DELTA,
-    "delta-sm15k-pv": _DELTA,
+    "delta-sm15k-pv": replace(_DELTA, needs=("SYST:FUNC:TYPE 3", "SYST:FUNC:CONF DIRECT,1")),
     "ea-ps": _EA,
     "ea-psb": _EA,
-    "ea-psb-pv": _EA,
-    "ea-psi-pv": _EA,
+    "ea-psb-pv": _EA_PV,
+    "ea-psi-pv": _EA_PV,
     "itech-it6000c": Rules(needs=("SYST:REM", "FUNC VOLT")),
     "keysight-e4360": Rules(needs=("CURR:MODE SAS,(@{channel})",)),
+    "keysight-n8900apv": Rules(needs=("SAS:MODE CURV",)),
     "keysight-n5700": Rules(highest_share_of_trip=1 / 1.05),
     "keysight-pv8900": Rules(needs=("SAS:MODE TABL",)),
-    "korad": Rules(least_pause_s=0.05, healthy_flags=17, on_clears_trip=True),
+    "korad": _KORAD,
+    "korad-slow": replace(_KORAD, least_pause_s=0.5),
     "rigol-dp800": Rules(output_words=_WORDS),
-    "siglent-spd": Rules(
-        commands_per_message=1, least_pause_s=0.02, no_error="0 No Error", on_clears_trip=True
-    ),
+    "siglent-spd": Rules(commands_per_message=1, least_pause_s=0.02, no_error="0 No Error"),
     "tdk-genesys": Rules(
         needs_greeting=True,
         commands_per_message=1,
@@ -81,10 +83,8 @@ RULES = {
         highest_share_of_trip=0.95,
         trip_margin=0.05,
         output_words=("OFF", "CV"),
-        on_clears_trip=True,
     ),
-    "tdk-genesys-lan": Rules(
-        highest_share_of_trip=0.95, trip_margin=0.05, output_words=_WORDS, on_clears_trip=True
-    ),
+    "tdk-genesys-lan": _GENESYS,
+    "tdk-genesys-plus": replace(_GENESYS, least_pause_s=0.005),
     "terrasas": Rules(no_error="0, No errors", output_words=_WORDS),
 }

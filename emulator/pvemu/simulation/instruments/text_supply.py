@@ -17,6 +17,7 @@ _READING_SPEC = "+.6E"
 _MESSAGE_LIMIT_BYTES = 1_000_000
 _KEPT_ERRORS = 20
 _ENERGISING = ("set", "load", "on")
+_CLEARS_TRIP = re.compile("PROT|TRIP|O[VC]P", re.IGNORECASE)
 
 
 class SimulatedTextSupply(SimulatedInstrument):
@@ -182,13 +183,12 @@ class SimulatedTextSupply(SimulatedInstrument):
         for name, argument in arguments.items():
             if re.fullmatch(NUMBER, argument):
                 self._take(name, float(argument))
-        if role == "on" and self._rules.on_clears_trip:
-            physics.clear_trip()
-        if role in ("on", "off") and not arguments:
+        if role in ("on", "off"):
+            if role == "on" and not any(map(_CLEARS_TRIP.search, self.dialect.commands.clear)):
+                self._clear_trip()  # with no command for it, switching on is what clears a trip
             physics.switch(role == "on")
-        elif role == "clear" and re.search("PROT|TRIP|O[VC]P", text):
-            physics.clear_trip()
-            self._trip_cause = "over-voltage"
+        elif role == "clear" and _CLEARS_TRIP.search(text):
+            self._clear_trip()
         elif role == "clear":
             self._errors.clear()
         elif role == "watchdog" and self._clock:
@@ -196,8 +196,10 @@ class SimulatedTextSupply(SimulatedInstrument):
             self._heard_s = self._clock.now()
         elif role == "unwatch":
             self._watchdog_s = math.inf
-        elif role == "local":
-            self._settings = {h: value for h, value in self._settings.items() if h != "SYST:REM"}
+
+    def _clear_trip(self) -> None:
+        self.physics.clear_trip()
+        self._trip_cause = "over-voltage"
 
     def _take(self, name: str, value: float) -> None:
         physics, rules = self.physics, self._rules

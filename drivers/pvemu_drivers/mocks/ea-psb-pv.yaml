@@ -1,0 +1,64 @@
+# Written by: pvemu sim --driver ea-psb-pv --pyvisa-sim FILE
+spec: "1.1"
+devices:
+  supply:
+    eom: {"ASRL INSTR": {"q": "\n", "r": "\n"}}
+    delimiter: ";"
+    error:
+      error_queue:
+        - {"q": "SYST:ERR?", "default": "0,\"No error\"", "command_error": "-113,\"Undefined header\""}
+    dialogues:
+      - {"q": "*IDN?", "r": "EA Elektro-Automatik GmbH&Co.KG, PSB 10600-40, SIMULATED, V3.06"}
+      - {"q": "SYST:LOCK ON"}
+      - {"q": "POW MAX"}
+      - {"q": "FUNC:PHOT:MOD ET"}
+      - {"q": "FUNC:PHOT:TECH CSI"}
+      - {"q": "FUNC:PHOT:IMOD MPP"}
+      - {"q": "FUNC:PHOT:STAT RUN"}
+      - {"q": "FUNC:PHOT:STAT STOP"}
+      - {"q": "POW:STAG:AFT:REM OFF"}
+      - {"q": "SYST:COMM:MON:ACT ON"}
+      - {"q": "SYST:COMM:MON:ACT OFF"}
+      - {"q": "FUNC:PHOT:MOD OFF"}
+      - {"q": "SYST:LOCK OFF"}
+      - {"q": "MEAS:ARR?", "r": "0.00V, 0.000A, 0W"}
+      - {"q": "SYST:NOM:VOLT?", "r": "600.00V"}
+      - {"q": "SYST:NOM:CURR?", "r": "40.00A"}
+      - {"q": "SYST:NOM:POW?", "r": "24000W"}
+      - {"q": "STAT:QUES:COND?", "r": "0"}
+    properties:
+      output:
+        default: "OFF"
+        getter: {"q": "OUTP?", "r": "{}"}
+        setter: {"q": "OUTP {}"}
+        specs: {"type": "str", "valid": ["ON", "OFF"]}
+      sink_amps:
+        default: 0
+        setter: {"q": "SINK:CURR {}"}
+      sink_watts:
+        default: 0
+        setter: {"q": "SINK:POW {}"}
+      trip_volts:
+        default: 0
+        setter: {"q": "VOLT:PROT {}"}
+        specs: {"type": "float", "min": 0, "max": 660.0}
+      seconds:
+        default: 0
+        setter: {"q": "SYST:COMM:MON:TIM {}"}
+      vmp:
+        default: 0
+        setter: {"q": "FUNC:PHOT:STAN:MPP:VOLT {}"}
+      imp:
+        default: 0
+        setter: {"q": "FUNC:PHOT:STAN:MPP:CURR {}"}
+      limit_volts:
+        default: 0
+        setter: {"q": "VOLT {}"}
+      cell_temp:
+        default: 0
+        setter: {"q": "FUNC:PHOT:TEMP {}"}
+      irradiance:
+        default: 0
+        setter: {"q": "FUNC:PHOT:IRR {}"}
+resources:
+  ASRL1::INSTR: {"device": "supply"}

@@ -1,0 +1,51 @@
+# Written by: pvemu sim --driver ea-psb --pyvisa-sim FILE
+spec: "1.1"
+devices:
+  supply:
+    eom: {"ASRL INSTR": {"q": "\n", "r": "\n"}}
+    delimiter: ";"
+    error:
+      error_queue:
+        - {"q": "SYST:ERR?", "default": "0,\"No error\"", "command_error": "-113,\"Undefined header\""}
+    dialogues:
+      - {"q": "*IDN?", "r": "EA Elektro-Automatik GmbH&Co.KG, PSB 10600-40, SIMULATED, V3.06"}
+      - {"q": "SYST:LOCK ON"}
+      - {"q": "POW MAX"}
+      - {"q": "POW:STAG:AFT:REM OFF"}
+      - {"q": "SYST:COMM:MON:ACT ON"}
+      - {"q": "SYST:COMM:MON:ACT OFF"}
+      - {"q": "SYST:LOCK OFF"}
+      - {"q": "SYST:NOM:VOLT?", "r": "600.00V"}
+      - {"q": "SYST:NOM:CURR?", "r": "40.00A"}
+      - {"q": "SYST:NOM:POW?", "r": "24000W"}
+      - {"q": "STAT:QUES:COND?", "r": "0"}
+    properties:
+      output:
+        default: "OFF"
+        getter: {"q": "OUTP?", "r": "{}"}
+        setter: {"q": "OUTP {}"}
+        specs: {"type": "str", "valid": ["ON", "OFF"]}
+      volts:
+        default: 0
+        setter: {"q": "VOLT {}"}
+        specs: {"type": "float", "min": 0, "max": 600.0}
+        getter: {"q": "MEAS:ARR?", "r": "{0:.2f}V, 0.000A, 0W"}
+      amps:
+        default: 0
+        setter: {"q": "CURR {}"}
+        specs: {"type": "float", "min": 0, "max": 40.0}
+      sink_amps:
+        default: 0
+        setter: {"q": "SINK:CURR {}"}
+      sink_watts:
+        default: 0
+        setter: {"q": "SINK:POW {}"}
+      trip_volts:
+        default: 0
+        setter: {"q": "VOLT:PROT {}"}
+        specs: {"type": "float", "min": 0, "max": 660.0}
+      seconds:
+        default: 0
+        setter: {"q": "SYST:COMM:MON:TIM {}"}
+resources:
+  ASRL1::INSTR: {"device": "supply"}
