@@ -132,13 +132,18 @@ class Reading:
     cell_temp: float | None = None
     ambient_temp: float | None = None
     wind_speed: float | None = None
+    age_s: float = 0.0
+    """How long ago it was measured, for a sensor that sends its readings unasked."""
 
 
 class Sensor(ABC):
     """A source of irradiance, temperature or both."""
 
     identity: str
+    quantities: tuple[str, ...] = ("irradiance", "cell_temp")
+    """The fields of `Reading` that it fills."""
     min_period_s: float = 0.1
+    """How often to read it."""
 
     @abstractmethod
     def read(self) -> Reading:
@@ -156,6 +161,30 @@ class AcMeter(ABC):
 
     @abstractmethod
     def read_power_w(self) -> float: ...
+
+    @abstractmethod
+    def close(self) -> None: ...
+
+
+@dataclass(frozen=True, slots=True)
+class Sweep:
+    """An I-V curve as measured, generated current positive, with what the tester's own sensors read."""
+
+    volts: Sequence[float]
+    amps: Sequence[float]
+    irradiance: float | None = None
+    cell_temp: float | None = None
+
+
+class Tracer(ABC):
+    """An array tester. Between sweeps it leaves the panel alone."""
+
+    identity: str
+    min_period_s: float = 10.0
+
+    @abstractmethod
+    def sweep(self) -> Sweep:
+        """After a failure the next call tries the link again."""
 
     @abstractmethod
     def close(self) -> None: ...

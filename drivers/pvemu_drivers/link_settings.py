@@ -1,0 +1,56 @@
+"""The keys that sensors, array testers and meters have in common."""
+
+from typing import Annotated, Literal
+
+import msgspec
+from msgspec import Meta
+
+from pvemu_drivers.supplies.settings import SIMULATED
+
+Parity = Literal["none", "even", "odd"]
+Baud = Annotated[int, Meta(ge=50, le=4_000_000)]
+UnitAddress = Annotated[int, Meta(ge=0, le=255)]
+Command = Annotated[str, Meta(max_length=500)]
+Positive = Annotated[float, Meta(gt=0, le=1e6)]
+
+
+class LinkSettings(msgspec.Struct, frozen=True, kw_only=True):
+    """A key that is left out takes the driver's default."""
+
+    resource: str
+    """Where the instrument is: sim, HOST:PORT, a serial port, or a VISA name."""
+    driver: str | None = None
+    """A name from `pvemu drivers`."""
+    period: Annotated[float, Meta(ge=0.01, le=1200)] | None = None
+    """Seconds between readings."""
+    timeout: Annotated[float, Meta(ge=0.01, le=3600)] | None = None
+    """Seconds to wait for a reply."""
+    baud: Baud | None = None
+    """The serial line's speed."""
+    parity: Parity | None = None
+    """The serial line's parity."""
+    stop_bits: Annotated[int, Meta(ge=1, le=2)] | None = None
+    """The serial line's stop bits."""
+    data_bits: Annotated[int, Meta(ge=7, le=8)] | None = None
+    """The serial line's data bits."""
+    visa_backend: str | None = None
+    """Go through this pyvisa backend: @py, @ivi, FILE.yaml@sim or a library's path."""
+
+    @property
+    def is_simulated(self) -> bool:
+        return self.resource.strip().lower() == SIMULATED
+
+
+class BusSettings(LinkSettings, frozen=True, kw_only=True):
+    """The link to an instrument that may speak Modbus."""
+
+    address: UnitAddress | None = None
+    """The Modbus unit address."""
+    framing: Literal["rtu", "tcp"] | None = None
+    """Modbus framing. Left out, tcp on HOST:PORT and rtu on a serial port."""
+
+
+def require_command(key: str, command: str) -> None:
+    """Raise ValueError unless `command` can be sent as one message."""
+    if not (command.isascii() and command.isprintable() and command.strip()):
+        raise ValueError(f"{key}: {command!r} is not one line of plain ASCII. Type it again.")

@@ -1,0 +1,1 @@
+"""Meters for the AC side of the device under test."""

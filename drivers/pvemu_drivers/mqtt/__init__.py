@@ -1,0 +1,1 @@
+"""Conditions from an MQTT broker, and telemetry to one."""

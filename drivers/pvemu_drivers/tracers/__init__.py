@@ -1,0 +1,1 @@
+"""Array testers, which sweep the I-V curve of a real panel."""
