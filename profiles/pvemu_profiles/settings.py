@@ -5,7 +5,7 @@ import re
 import tomllib
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import msgspec
 from msgspec import inspect
@@ -32,6 +32,12 @@ _TYPE_WORDS = {
     "array": "a list",
     "object": "a section",
 }
+
+
+class Override(NamedTuple):
+    origin: str
+    """The flag or argument that gave the value, for error messages."""
+    value: Any
 
 
 def read_toml(path: Path) -> dict[str, Any]:

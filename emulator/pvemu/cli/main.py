@@ -27,6 +27,7 @@ COMMANDS = {
     "curve": "print, plot or export an I-V curve",
     "fit": "make a module file from a datasheet or from measurements",
     "trace": "capture and fit a curve from an array tester",
+    "station": "publish a sensor's readings over MQTT, for many benches",
     "profile": "show or list weather profiles",
     "yield": "compute a profile's energy at the maximum power point",
     "report": "write a run's report, or compare two runs",

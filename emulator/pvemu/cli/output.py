@@ -5,7 +5,10 @@ import json
 import math
 import sys
 from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
 from typing import Any
+
+from pvemu.errors import InputError
 
 
 def add_json_flag(parser: argparse.ArgumentParser) -> None:
@@ -19,6 +22,12 @@ def emit(args: argparse.Namespace, result: Mapping[str, Any], text: str) -> None
 
 def remark(text: str) -> None:
     print(text, file=sys.stderr)
+
+
+def refuse_overwrite(path: Path | None, force: bool) -> None:
+    """Raise if writing to `path` would lose something, unless --force was given."""
+    if path and path.is_file() and path.stat().st_size and not force:
+        raise InputError(f"{path}: already exists. Choose another name, or replace it with --force.")
 
 
 def table(rows: Iterable[Sequence[object]]) -> str:

@@ -1,18 +1,11 @@
 """Flags that stand for a key of the bench file."""
 
 import argparse
-from dataclasses import dataclass
 from typing import Any, TypeVar
 
-from pvemu_profiles.settings import convert
+from pvemu_profiles.settings import Override, convert
 
 T = TypeVar("T")
-
-
-@dataclass(frozen=True)
-class Override:
-    flag: str
-    value: Any
 
 
 class _Store(argparse.Action):
@@ -51,4 +44,4 @@ def section_from_flags(args: argparse.Namespace, section: str, kind: type[T]) ->
     """One section's settings from flags alone, for a command that takes no bench file."""
     given = {key.partition(".")[2]: o for key, o in overrides(args).items() if key.startswith(f"{section}.")}
     values = {key: override.value for key, override in given.items()}
-    return convert(values, kind, lambda key: given[key].flag if key in given else f"The {section} flags")
+    return convert(values, kind, lambda key: given[key].origin if key in given else f"The {section} flags")

@@ -1,0 +1,219 @@
+"""A bench while it runs: its channels in their threads, with one latch, one record and one guardian."""
+
+import contextlib
+import signal
+import threading
+import time
+from collections import deque
+from collections.abc import Callable
+from contextlib import ExitStack
+from types import TracebackType
+
+from pvemu.bench.channel import Channel, OutputNotOff, Shared
+from pvemu.bench.envelope import Envelope
+from pvemu.bench.guardian import Guardian
+from pvemu.bench.instruments import is_outside, open_instruments
+from pvemu.bench.manifest import check_resumable, new_record
+from pvemu.bench.programs import Program
+from pvemu.bench.rendezvous import Rendezvous
+from pvemu.bench.settings import BenchSettings
+from pvemu.bench.stage import Stages
+from pvemu.bench.status import Status, status_of
+from pvemu.bench.telemetry import telemetry
+from pvemu.control.latch import Cause, Halted, Latch
+from pvemu.control.realtime import favour_this_thread, punctual_interpreter
+from pvemu.control.signals import exit_for, on_stop_signals
+from pvemu.errors import InputError
+from pvemu.model.module import Module
+from pvemu.records.events import Event, Level
+from pvemu.records.layout import SUMMARY_FILE, replace_json
+from pvemu.records.reader import Record
+from pvemu.records.recorder import Recorder
+from pvemu.records.summary import Summary, summarise
+
+
+class Bench:
+    """A context manager: entering checks everything and starts `program`; leaving has every output off."""
+
+    def __init__(
+        self,
+        settings: BenchSettings,
+        program: Program,
+        *,
+        resume: Record | None = None,
+        on_event: Callable[[Event], None] = lambda _: None,
+        module: Module | None = None,
+        tracker: Callable[..., float] | None = None,
+    ) -> None:
+        """`module` and `tracker` are objects from Python that stand in for those that the settings name."""
+        self.settings, self.program = settings, program
+        self.latch = Latch()
+        self.channels: list[Channel] = []
+        self.recent_events: deque[Event] = deque(maxlen=50)
+        self.record: Record | None = None
+        self.not_off: OutputNotOff | None = None
+        """Set when a supply could not be confirmed off."""
+        self.signal_number: int | None = None
+        """The first stop signal that came."""
+        self._resume, self._on_event, self._module, self._tracker = resume, on_event, module, tracker
+        self._stack = ExitStack()
+        self._threads: list[threading.Thread] = []
+        self._recorder: Recorder | None = None
+        self._early_events: list[Event] = []
+        self._is_closing = False
+
+    def __enter__(self) -> "Bench":
+        try:
+            self._open()
+        except BaseException as error:
+            self.__exit__(type(error), error, error.__traceback__)
+            raise
+        return self
+
+    def __exit__(self, kind: object, error: BaseException | None, traceback: TracebackType | None) -> None:
+        self._is_closing = True
+        if not self.is_running and self._threads:
+            self.latch.close(Cause("finished", "The run reached its end."))
+        if isinstance(error, Exception):
+            self.latch.trip(error)
+        self.stop()
+        with self._stack:
+            for thread in self._threads:
+                thread.join()
+            self._finish_record()
+
+    @property
+    def is_running(self) -> bool:
+        return any(thread.is_alive() for thread in self._threads)
+
+    def stop(self, reason: str = "Stopped on request.") -> None:
+        """Ask every channel to switch off. Any thread may call this."""
+        self.latch.stop(reason)
+
+    def wait(self, timeout_s: float | None = None) -> bool:
+        """Wait for every channel to end with its output off. Returns whether they have."""
+        began_s = time.monotonic()
+        while self.is_running:
+            left_s = 0.05 if timeout_s is None else timeout_s - (time.monotonic() - began_s)
+            if left_s <= 0:
+                return False
+            time.sleep(
+                min(left_s, 0.05)
+            )  # a signal's exception inside Thread.join corrupts the thread's state
+        self.latch.close(Cause("finished", "The run reached its end."))
+        return True
+
+    def raise_fault(self) -> None:
+        """Raise what tripped the run, if anything did."""
+        if self.not_off:
+            raise self.not_off
+        if self.latch.cause and self.latch.cause.error:
+            raise self.latch.cause.error
+
+    @property
+    def summary(self) -> Summary:
+        """The scores so far."""
+        assert self.record
+        cause = self.latch.cause
+        outcome, message = (cause.outcome, cause.message) if cause else ("unfinished", "The run is going on.")
+        tallies = [channel.loop.tally for channel in self.channels]
+        return summarise(self.record.folder, self.record.manifest.channels, tallies, outcome, message)
+
+    @property
+    def status(self) -> Status:
+        return status_of(self.channels, self.summary, max(map(self.program.duration_s, self.channels)))
+
+    def tell(self, event: Event) -> None:
+        """Record an event. The listener hears of it from the recorder's thread, never from a loop's."""
+        self.recent_events.append(event)
+        if self._recorder:
+            self._recorder.add_event(event)
+        else:
+            self._early_events.append(event)
+
+    def _open(self) -> None:
+        settings, stack, wanted = self.settings, self._stack, self.settings.channels
+        stack.enter_context(on_stop_signals(self._on_signal))
+        is_real = not all(channel.supply.is_simulated for channel in wanted)
+        if is_real and settings.loop.virtual_time:
+            raise InputError(
+                "Virtual time needs the simulated supply. Leave out --virtual-time, or give --supply sim."
+            )
+        needs_guardian = any(is_outside(channel.supply) for channel in wanted)
+        guardian = stack.enter_context(Guardian(self.latch)) if needs_guardian else None
+        builder = Stages(settings, stack, self.tell, self._module)
+        stages = [self.program.stage(channel, builder) for channel in wanted]
+        for channel, stage in zip(wanted, stages, strict=True):
+            Envelope(channel).check(stage.extremes)  # the user's limits need no instrument
+        rendezvous = Rendezvous(len(wanted), self.latch)
+        shared = Shared(settings, self.latch, guardian, self.tell, rendezvous.meet)
+        opened = open_instruments(
+            settings, [stage.reference for stage in stages], stack, self.tell, self._tracker
+        )
+        for index, parts in enumerate(zip(wanted, stages, opened, strict=True)):
+            self.channels.append(Channel(index, *parts, shared))
+        self._open_record()
+        if settings.mqtt:
+            stack.enter_context(telemetry(settings.mqtt, lambda: self.status))
+        if not settings.loop.virtual_time:
+            stack.enter_context(punctual_interpreter())
+        for running in self.channels:
+            name = f"pvemu loop {running.name}"
+            thread = threading.Thread(target=self._play, args=(running, rendezvous), name=name, daemon=True)
+            thread.start()
+            self._threads.append(thread)
+
+    def _open_record(self) -> None:
+        facts = [channel.facts for channel in self.channels]
+        if self._resume:
+            check_resumable(self._resume, self.program.kind, facts)
+        record = self._resume or new_record(self.settings, self.program.kind, facts)
+        checkpoint = record.checkpoint
+        recorder = Recorder(
+            record.folder, checkpoint, self.settings.record.budget_mb, self.latch, self._on_event
+        )
+        self.record, self._recorder = record, recorder
+        while self._early_events:
+            recorder.add_event(self._early_events.pop(0))
+        for channel, state in zip(self.channels, checkpoint.channels, strict=True):
+            channel.record_to(recorder, state.tally)
+            if self._resume:
+                channel.note("resumed", f"Resumed at {state.tally.duration_s:.1f} s.")
+
+    def _play(self, channel: Channel, rendezvous: Rendezvous) -> None:
+        place = f"Channel {channel.name}" if len(self.channels) > 1 else ""
+        try:
+            try:
+                for refusal in favour_this_thread(self.settings.loop.priority, self.settings.loop.cpu):
+                    channel.note("warning", refusal, "warning")
+                self.program.play(channel)
+            except (Halted, OutputNotOff):
+                raise
+            except BaseException as error:
+                self.latch.trip(error, place)  # before switching off, so that the others stop meanwhile
+            finally:
+                rendezvous.leave()
+                channel.switch_off()
+        except Halted:
+            pass
+        except OutputNotOff as error:
+            self.not_off = error
+            self.latch.trip(error, place)
+
+    def _on_signal(self, number: int) -> None:
+        is_first, self.signal_number = self.signal_number is None, self.signal_number or number
+        self.latch.stop(f"Stopped by {signal.Signals(number).name}.")
+        if is_first and not self._is_closing:  # a second one must not break into the switching off
+            raise exit_for(number)
+
+    def _finish_record(self) -> None:
+        if not (self._recorder and self.record):
+            for event in self._early_events:
+                self._on_event(event)
+            return
+        summary = self.summary
+        level: Level = "alarm" if summary.outcome == "tripped" else "info"
+        self.tell(Event(time_s=summary.duration_s, level=level, kind=summary.outcome, message=summary.cause))
+        self._recorder.close()
+        with contextlib.suppress(OSError):  # the recorder has reported a full disk, and the checkpoint stands
+            replace_json(self.record.folder / SUMMARY_FILE, summary)

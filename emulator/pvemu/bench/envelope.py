@@ -1,0 +1,106 @@
+"""Before anything goes on: do the run's curves fit the supply and the user's limits?"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from pvemu.bench.settings import ChannelSettings
+from pvemu.control.laws import CURRENT_HEADROOM, VOLTAGE_HEADROOM
+from pvemu.control.limits import Limits
+from pvemu.errors import InputError
+from pvemu.model.curve import Curve
+from pvemu_drivers.interfaces import ArraySimulator, Supply
+
+TOUCH_SAFE_V = 60.0
+# Where the conditions are not known beforehand, the limits leave room for a cold, bright day.
+_OPEN_VOLTAGE_FACTOR, _OPEN_CURRENT_FACTOR = 1.4, 2.0
+_SHRINK = "Use fewer modules or milder conditions"
+
+
+@dataclass(frozen=True)
+class _Bound:
+    quantity: str
+    value: float | None
+    owner: str
+    cure: str
+
+
+class Envelope:
+    """What a channel may be asked for: the user's limits and, once it is known, the supply's ratings."""
+
+    def __init__(self, settings: ChannelSettings, supply: Supply | None = None) -> None:
+        limits, raise_it = settings.limits, f"{_SHRINK}, or raise it if the device allows."
+        self._supply = supply
+        self._bounds = [
+            _Bound("voc", limits.max_voltage, "--max-voltage", raise_it),
+            _Bound("isc", limits.max_current, "--max-current", raise_it),
+        ]
+        if supply:
+            ratings = {
+                "voc": supply.rated_voltage_v,
+                "isc": supply.rated_current_a,
+                "pmp": supply.rated_power_w,
+            }
+            cure = f"{_SHRINK}, or a larger supply."
+            self._bounds += [
+                _Bound(name, rating, "the supply's rating", cure) for name, rating in ratings.items()
+            ]
+        if limits.max_voltage is None and not settings.supply.is_simulated:
+            cure = "Give --max-voltage (max_voltage under [limits]): the most that the device may see."
+            self._bounds.append(_Bound("voc", TOUCH_SAFE_V, "the touch-safe voltage", cure))
+
+    def check(self, curves: Sequence[Curve], limits: Limits | None = None) -> None:
+        """Refuse curves that do not fit, or that pass the `limits` of a run that is under way."""
+        bounds = list(self._bounds)
+        if limits:
+            owner, cure = "the limit that the run began with", "Stop, and start with this array."
+            bounds += [
+                _Bound("voc", limits.voltage_v, owner, cure),
+                _Bound("isc", limits.current_a, owner, cure),
+            ]
+        for bound in bounds:
+            highest = _highest(curves, bound.quantity)
+            if bound.value is not None and not highest <= bound.value:
+                unit = {"voc": "V", "isc": "A", "pmp": "W"}[bound.quantity]
+                raise InputError(
+                    f"The curve reaches {highest:.5g} {unit}, above {bound.owner} of {bound.value:.5g} {unit}. "
+                    f"{bound.cure}"
+                )
+        takes_four_points = isinstance(self._supply, ArraySimulator) and not self._supply.takes_tables
+        if self._supply and takes_four_points and any(curve.has_steps for curve in curves):
+            raise InputError(
+                f"The driver {self._supply.driver_name} takes only four points, which cannot describe "
+                "a shaded or tabulated curve. Remove the shade, or use a driver that takes any curve."
+            )
+
+    def limits(self, curves: Sequence[Curve], open_ended: bool) -> Limits:
+        """The setpoints' bounds: just above `curves`, or wider if others may follow. Never past a bound."""
+        voltage_v = _highest(curves, "voc") * (
+            _OPEN_VOLTAGE_FACTOR if open_ended else 1.002 + VOLTAGE_HEADROOM
+        )
+        current_a = _highest(curves, "isc") * (
+            _OPEN_CURRENT_FACTOR if open_ended else 1.002 + CURRENT_HEADROOM
+        )
+        # The floors keep a run in the dark within what an instrument accepts.
+        return Limits(
+            min(max(voltage_v, 1.0), self._lowest("voc")), min(max(current_a, 0.01), self._lowest("isc"))
+        )
+
+    def widest(self, curves: Sequence[Curve]) -> Limits:
+        """The bounds themselves: what the terminals may never stay beyond."""
+        fallback = self.limits(curves, open_ended=True)
+        voltage_v, current_a = self._lowest("voc"), self._lowest("isc")
+        return Limits(
+            voltage_v if math.isfinite(voltage_v) else fallback.voltage_v,
+            current_a if math.isfinite(current_a) else fallback.current_a,
+        )
+
+    def _lowest(self, quantity: str) -> float:
+        return min(
+            (b.value for b in self._bounds if b.quantity == quantity and b.value is not None),
+            default=math.inf,
+        )
+
+
+def _highest(curves: Sequence[Curve], quantity: str) -> float:
+    return max(float(getattr(curve, quantity)) for curve in curves)

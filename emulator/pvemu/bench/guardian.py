@@ -1,0 +1,103 @@
+"""The loop's side of the guardian: a second process that switches off when this one is killed or frozen."""
+
+import contextlib
+import os
+import subprocess
+import sys
+import threading
+import time
+from pathlib import Path
+
+import msgspec
+
+from pvemu.bench.guardian_messages import Arm, Beat, Disarm, Message
+from pvemu.control.latch import Latch
+from pvemu.errors import SafetyTrip
+
+_START_WITHIN_S = 30.0
+_ANSWER_WITHIN_S = 5.0
+
+
+class Guardian:
+    """A context manager. The guardian answers every message, and its death or silence trips the latch."""
+
+    def __init__(self, latch: Latch) -> None:
+        self._latch = latch
+        self._lock = threading.Lock()
+        self._armed: set[str] = set()
+        self._ready = threading.Event()
+        self._closing = False
+        self._unanswered_since_s: float | None = None
+        # Apart from the terminal's process group, so that Ctrl-C or a closed window does not take it too.
+        apart = 0
+        if sys.platform == "win32":
+            apart = subprocess.DETACHED_PROCESS | subprocess.CREATE_NEW_PROCESS_GROUP
+        self._process = subprocess.Popen(
+            [sys.executable, "-P", "-m", "pvemu.bench.guardian_process", str(os.getpid())],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            bufsize=0,
+            start_new_session=True,
+            creationflags=apart,
+            env={
+                **os.environ,
+                "PYTHONPATH": os.pathsep.join(str(Path(entry).absolute()) for entry in sys.path),
+            },
+        )
+        self.pid = self._process.pid
+        threading.Thread(target=self._listen, name="pvemu guardian", daemon=True).start()
+
+    def __enter__(self) -> "Guardian":
+        return self
+
+    def arm(self, order: Arm) -> None:
+        if not self._ready.wait(_START_WITHIN_S) or self._process.poll() is not None:
+            raise SafetyTrip("The guardian process did not start, so the output stays off.")
+        self._armed.add(order.channel)
+        self._send(order)
+
+    def beat(self, channel: str, next_within_s: float) -> None:
+        self._send(Beat(channel, next_within_s))
+
+    def disarm(self, channel: str) -> None:
+        self._send(Disarm(channel))
+        self._armed.discard(channel)
+
+    def __exit__(self, *_: object) -> None:
+        """If a channel is still armed, the guardian stays behind to switch it off."""
+        self._closing = True
+        assert self._process.stdin
+        with contextlib.suppress(OSError):
+            self._process.stdin.close()
+        if not self._armed:
+            self._process.kill()
+            self._process.wait()
+
+    def _send(self, message: Message) -> None:
+        assert self._process.stdin
+        with self._lock:
+            since_s = self._unanswered_since_s
+            if since_s is not None and time.monotonic() - since_s > _ANSWER_WITHIN_S:
+                # Writing on would fill the pipe and block the loop.
+                self._latch.trip(SafetyTrip("The guardian process has stopped answering."))
+                return
+            self._unanswered_since_s = since_s or time.monotonic()
+            with contextlib.suppress(OSError, ValueError):  # the listener reports its end
+                self._process.stdin.write(msgspec.json.encode(message) + b"\n")
+
+    def _listen(self) -> None:
+        assert self._process.stdout
+        last_words = b""
+        with self._process.stdout as answers:
+            while answer := answers.read(4096):
+                self._unanswered_since_s, last_words = None, answer
+                self._ready.set()
+        self._ready.set()
+        if not self._closing:
+            frozen = b"!" in last_words
+            reason = (
+                "The loop stood still, and the guardian switched off."
+                if frozen
+                else "The guardian process ended."
+            )
+            self._latch.trip(SafetyTrip(reason))

@@ -1,0 +1,60 @@
+"""What a bench does once it is open."""
+
+import math
+from dataclasses import replace
+from typing import Protocol
+
+from pvemu.bench.channel import Channel
+from pvemu.bench.settings import BenchSettings, ChannelSettings
+from pvemu.bench.stage import Stage, Stages
+from pvemu.errors import InputError
+
+
+class Program(Protocol):
+    kind: str
+    """The word in the record's name and manifest."""
+
+    def stage(self, channel: ChannelSettings, stages: Stages) -> Stage:
+        """Say what the channel will emulate. No supply is open yet."""
+
+    def play(self, channel: Channel) -> None:
+        """Run the channel, in its own thread. However this ends, the bench then switches the output off."""
+
+    def duration_s(self, channel: Channel) -> float:
+        """The run's time at which `play` ends, or infinity."""
+
+
+class Follow:
+    """Follow the bench's source of light until it ends, the duration is over or somebody stops it."""
+
+    def __init__(self, settings: BenchSettings, kind: str = "run", open_ended: bool = False) -> None:
+        """`open_ended` leaves room under the limits for conditions that are set during the run."""
+        self.kind, self._options, self._open_ended = kind, settings.loop, open_ended
+
+    def stage(self, channel: ChannelSettings, stages: Stages) -> Stage:
+        stage = stages.stage(channel)
+        if self._options.virtual_time and self._options.duration is None and math.isinf(stage.duration_s):
+            raise InputError("In virtual time this run would never end. Give --duration.")
+        return replace(stage, open_ended=True) if self._open_ended else stage
+
+    def play(self, channel: Channel) -> None:
+        replay, resumed_at_s = channel.stage.replay, channel.loop.time_s
+        if resumed_at_s >= self.duration_s(channel):
+            return
+        if replay and replay.follows_wall_clock:
+            channel.loop.scene.start_s = (
+                resumed_at_s  # its time 0 is now, however long the run has been going
+            )
+        if (
+            replay
+            and resumed_at_s == 0
+            and not self._options.virtual_time
+            and (delay_s := replay.start_delay_s()) > 0
+        ):
+            channel.note("waiting", f"Waiting {delay_s:.0f} s for the start, with the output off.")
+            channel.wait(delay_s)
+        channel.switch_on()
+        channel.hold(self.duration_s(channel))
+
+    def duration_s(self, channel: Channel) -> float:
+        return min(channel.loop.scene.start_s + channel.stage.duration_s, self._options.duration or math.inf)

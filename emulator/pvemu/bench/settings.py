@@ -1,0 +1,118 @@
+"""Everything that a bench file can say."""
+
+from typing import Annotated
+
+import msgspec
+from msgspec import Meta
+
+from pvemu.control.laws import DEFAULT_LAW, DEFAULT_SOFT_START_S, LAWS
+from pvemu.errors import suggest
+from pvemu.model.array_settings import ArraySettings
+from pvemu.records.settings import RecordSettings
+from pvemu.simulation.settings import SimSettings
+from pvemu_drivers.meters.settings import MeterSettings
+from pvemu_drivers.mqtt.settings import MqttSettings
+from pvemu_drivers.sensors.settings import SensorSettings
+from pvemu_drivers.supplies.settings import SupplySettings
+from pvemu_drivers.tracers.settings import TracerSettings
+from pvemu_profiles.profile_settings import ProfileSettings
+
+FORMAT = 1
+MOST_CHANNELS = 128
+Name = Annotated[str, Meta(max_length=200)]
+
+
+class Section(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
+    pass
+
+
+class Conditions(Section, frozen=True, kw_only=True):
+    irradiance: Annotated[float, Meta(ge=-50, le=2000)] | None = None
+    """A fixed irradiance in W/m²."""
+    cell_temp: Annotated[float, Meta(ge=-60, le=120)] | None = None
+    """A fixed cell temperature in °C, which also overrides a profile's or a sensor's."""
+
+
+class LimitSettings(Section, frozen=True, kw_only=True):
+    max_voltage: Annotated[float, Meta(gt=0, le=1e5)] | None = None
+    """The highest voltage that the device and the wiring may see. Needed above 60 V on a real supply."""
+    max_current: Annotated[float, Meta(gt=0, le=1e5)] | None = None
+    """The highest current."""
+
+
+class LoopSettings(Section, frozen=True, kw_only=True):
+    rate: Annotated[float, Meta(ge=1, le=50_000)] | None = None
+    """Ticks a second. Left out, as fast as the instrument allows, up to 1 kHz."""
+    duration: Annotated[float, Meta(gt=0, le=1e9)] | None = None
+    """Seconds to run. Left out, to the profile's end or until stopped."""
+    law: str = DEFAULT_LAW
+    """The control law."""
+    soft_start: Annotated[float, Meta(ge=0.01, le=600)] = DEFAULT_SOFT_START_S
+    """Seconds over which the voltage rises."""
+    settle: Annotated[float, Meta(ge=0, le=3600)] | None = None
+    """Unscored seconds after the soft start. Left out, 0.4 s, or 20 ticks up to 3 s on a slow supply."""
+    virtual_time: bool = False
+    """Run a simulated bench as fast as it computes."""
+    spin: Annotated[float, Meta(ge=0, le=0.02)] = 0.0
+    """Seconds before each deadline that are spent awake."""
+    priority: bool = False
+    """Ask Linux for real-time priority."""
+    cpu: Annotated[int, Meta(ge=0, le=4095)] | None = None
+    """Pin the loop to this CPU, on Linux."""
+
+    def __post_init__(self) -> None:
+        if self.law.casefold() not in LAWS:
+            raise ValueError(f"the control law '{self.law}' is not known. {suggest(self.law, LAWS)}")
+
+
+class SafetySettings(Section, frozen=True, kw_only=True):
+    stale_after: Annotated[float, Meta(ge=0.05, le=3600)] | None = None
+    """Seconds without a usable reading that trip the run. Left out, 5 s or three of the sensor's periods."""
+    keep_trying: Annotated[float, Meta(ge=1, le=1e7)] = 3600.0
+    """Seconds for which a supply that cannot be reached is told to switch off."""
+    restarts: Annotated[int, Meta(ge=0)] = 0
+    """How often `pvemu run` may switch on again after a lost link or a stale sensor."""
+    restart_delay: Annotated[float, Meta(ge=0.1, le=86_400)] = 60.0
+    """Seconds before each restart."""
+
+
+class ChannelSettings(Section, frozen=True, kw_only=True):
+    """One array on one supply."""
+
+    name: Name = ""
+    module: str | None = None
+    array: ArraySettings = msgspec.field(default_factory=ArraySettings)
+    conditions: Conditions = Conditions()
+    profile: ProfileSettings = msgspec.field(default_factory=ProfileSettings)
+    sensor: tuple[SensorSettings, ...] = ()
+    tracer: TracerSettings | None = None
+    supply: SupplySettings = msgspec.field(default_factory=SupplySettings)
+    limits: LimitSettings = LimitSettings()
+    sim: SimSettings = msgspec.field(default_factory=SimSettings)
+
+
+class BenchSettings(ChannelSettings, frozen=True, kw_only=True):
+    """A whole bench. With no [[channel]], its own sections describe its one channel."""
+
+    format: int = FORMAT
+    device: Name = ""
+    """The device under test, for the report."""
+    loop: LoopSettings = LoopSettings()
+    safety: SafetySettings = SafetySettings()
+    record: RecordSettings = msgspec.field(default_factory=RecordSettings)
+    meter: MeterSettings | None = None
+    mqtt: MqttSettings | None = None
+    channel: Annotated[tuple[ChannelSettings, ...], Meta(max_length=MOST_CHANNELS)] = ()
+
+    def __post_init__(self) -> None:
+        names = [channel.name for channel in self.channels]
+        if repeated := next((name for name in names if names.count(name) > 1), None):
+            raise ValueError(f"two channels are called '{repeated}'. Give each a name of its own.")
+
+    @property
+    def channels(self) -> tuple[ChannelSettings, ...]:
+        own = {field: getattr(self, field) for field in ChannelSettings.__struct_fields__ if field != "name"}
+        return tuple(
+            msgspec.structs.replace(channel, name=channel.name or str(number))
+            for number, channel in enumerate(self.channel or [ChannelSettings(**own)], 1)
+        )

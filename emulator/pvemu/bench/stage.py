@@ -1,0 +1,131 @@
+"""What a channel is to emulate: its module, its array and the light on it."""
+
+import math
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass
+from functools import cache
+from typing import TYPE_CHECKING
+
+from pvemu.bench.sensing import Sensing
+from pvemu.bench.settings import BenchSettings, ChannelSettings
+from pvemu.catalog.loading import load_module
+from pvemu.control.scene import Scene
+from pvemu.control.sources import Fixed, Source
+from pvemu.errors import InputError
+from pvemu.model.array import Array
+from pvemu.model.constants import STC_IRRADIANCE, STC_TEMP_C
+from pvemu.model.curve import Curve
+from pvemu.model.module import Module
+from pvemu.records.events import Event
+from pvemu_profiles.profile_settings import ProfileSettings
+
+if TYPE_CHECKING:
+    from pvemu_profiles.replay import Replay
+
+
+@dataclass(frozen=True, kw_only=True)
+class Stage:
+    array: Array
+    scene: Scene
+    description: str
+    extremes: Sequence[Curve]
+    """Curves that bound the run's voltage, current and power, checked before the output goes on."""
+    reference: Curve
+    """A lit, unshaded curve, from which a simulated bench is sized."""
+    open_ended: bool = False
+    """Whether curves beyond the extremes may follow, as from a sensor or an operator."""
+    replay: "Replay | None" = None
+    sensors: tuple[str, ...] = ()
+
+    @property
+    def duration_s(self) -> float:
+        return self.replay.duration_s if self.replay else math.inf
+
+
+def stage_for(
+    array: Array, source: Source, description: str, bounding: Sequence[tuple[float, float]], *,
+    open_ended: bool = False, replay: "Replay | None" = None, sensors: tuple[str, ...] = (),
+) -> Stage:  # fmt: skip
+    """`array` under `source`, whose most demanding irradiances and temperatures are `bounding`."""
+    array.warm_up()
+    extremes = [array.at(irradiance, cell_temp) for irradiance, cell_temp in bounding]
+    brightest = max(extremes, key=lambda curve: curve.pmp)
+    if array.is_shaded:  # some instruments cannot take a stepped curve, and should say so now
+        extremes.append(array.at(*max(bounding), array.sample_shade()))
+    is_typical = brightest.pmp > 0 and not sensors
+    return Stage(
+        array=array,
+        scene=Scene(array, source, array.shade_at if array.is_shaded else None),
+        description=description,
+        extremes=extremes,
+        reference=brightest if is_typical else array.at(STC_IRRADIANCE, STC_TEMP_C),
+        open_ended=open_ended,
+        replay=replay,
+        sensors=sensors,
+    )
+
+
+class Stages:
+    """Builds each channel's stage. Channels that name the same module, profile or sensor share it."""
+
+    def __init__(
+        self,
+        bench: BenchSettings,
+        stack: ExitStack,
+        tell: Callable[[Event], None],
+        module: Module | None = None,
+    ) -> None:
+        """`module` stands in for the one that the settings name. Sensors close with `stack`."""
+        self._tell, self._module = tell, module
+        self._sensing = Sensing(bench, stack, tell)
+        self._load_module = cache(load_module)
+        self._replays: dict[str, Replay] = {}
+
+    def array(self, channel: ChannelSettings) -> Array:
+        if self._module:
+            return Array(self._module, channel.array)
+        if channel.module is None:
+            raise InputError(
+                "No module is named. Give --module, or module in the bench file; 'pvemu modules' searches."
+            )
+        return Array(self._load_module(channel.module), channel.array)
+
+    def stage(self, channel: ChannelSettings) -> Stage:
+        array, fixed = self.array(channel), channel.conditions
+        is_sensed = bool(channel.sensor or channel.tracer)
+        if channel.profile.source is not None:
+            if is_sensed or fixed.irradiance is not None:
+                raise InputError(
+                    "A profile cannot go with a sensor or a fixed irradiance. Keep one source of light."
+                )
+            replay = self._replay(channel.profile, array.module.noct, fixed.cell_temp)
+            return stage_for(
+                array, replay, f"profile {channel.profile.source}", replay.conditions_range(), replay=replay
+            )
+        if is_sensed:
+            sensed = self._sensing.open(channel, array.module)
+            names = tuple(dict.fromkeys(poller.name for poller in sensed.pollers))
+            stage = stage_for(
+                array, sensed, "live readings", [sensed.at(0.0)], open_ended=True, sensors=names
+            )
+            self._sensing.on_refit(
+                channel, lambda module: setattr(stage.scene, "array", Array(module, channel.array))
+            )
+            return stage
+        if fixed.irradiance is None:
+            raise InputError(
+                "No source of light is named. Give --irradiance with --cell-temp, --profile, or --sensor."
+            )
+        conditions = (fixed.irradiance, STC_TEMP_C if fixed.cell_temp is None else fixed.cell_temp)
+        return stage_for(array, Fixed(*conditions), "{:g} W/m², {:g} °C".format(*conditions), [conditions])
+
+    def _replay(self, settings: ProfileSettings, noct: float, cell_temp: float | None) -> "Replay":
+        from pvemu_profiles.replay import open_replay
+
+        key = repr((settings, noct, cell_temp))
+        if key not in self._replays:
+            self._replays[key] = open_replay(settings, noct, cell_temp)
+            for note in self._replays[key].notes:
+                self._tell(Event(kind="profile", message=note))
+        return self._replays[key]

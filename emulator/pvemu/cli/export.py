@@ -1,0 +1,48 @@
+"""pvemu export"""
+
+import argparse
+import sys
+from pathlib import Path
+
+from pvemu.cli.output import add_json_flag, emit, refuse_overwrite
+from pvemu.errors import InputError
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "record", type=Path, metavar="RUN", help="a run's folder; for a folder of runs, its newest"
+    )
+    parser.add_argument(
+        "--csv",
+        "--out",
+        metavar="FILE",
+        help="where to write, or - for standard output (default: RUN/ticks.csv)",
+    )
+    parser.add_argument("--channel", metavar="NAME", help="one channel only")
+    parser.add_argument(
+        "--every", type=float, metavar="S", help="keep the first tick in each span of this length"
+    )
+    parser.add_argument("--startup", action="store_true", help="the unscored ticks of the soft start instead")
+    parser.add_argument("--force", action="store_true", help="replace FILE if it exists")
+    add_json_flag(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    from pvemu.records.export import write_ticks_csv
+    from pvemu.records.reader import Record
+
+    if args.every is not None and not 0 < args.every < 1e12:
+        raise InputError("--every: give a positive number of seconds.")
+    record = Record(args.record)
+    channels = [record.channel_index(args.channel)] if args.channel else range(len(record.manifest.channels))
+    if args.csv == "-":
+        if args.json:
+            raise InputError("--json and --csv - both need standard output. Give --csv a file.")
+        write_ticks_csv(record, sys.stdout.buffer, channels, args.every, args.startup)
+        return 0
+    path = Path(args.csv) if args.csv else record.folder / ("startup.csv" if args.startup else "ticks.csv")
+    refuse_overwrite(path, args.force or not args.csv)
+    with path.open("wb") as file:
+        rows = write_ticks_csv(record, file, channels, args.every, args.startup)
+    emit(args, {"csv": path, "rows": rows, "record": record.folder}, f"Wrote {rows} ticks to {path}.")
+    return 0

@@ -1,0 +1,62 @@
+"""pvemu run"""
+
+import argparse
+import contextlib
+from typing import TYPE_CHECKING
+
+import msgspec
+
+from pvemu.bench import systemd
+from pvemu.bench.settings import BenchSettings
+from pvemu.cli.flags import bench as bench_flags
+from pvemu.cli.output import add_json_flag, emit
+from pvemu.cli.summary_text import summary_text
+from pvemu.cli.watching import Watcher
+from pvemu.records.reader import Record
+
+if TYPE_CHECKING:
+    from pvemu.bench.bench import Bench
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    bench_flags.add_flags(parser)
+    bench_flags.add_resume_flag(parser)
+    add_json_flag(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    return run_bench(args, *bench_flags.settings_and_record(args, "run"))
+
+
+def run_bench(args: argparse.Namespace, settings: BenchSettings, resume: Record | None = None) -> int:
+    from pvemu.bench.bench import Bench
+    from pvemu.bench.programs import Follow
+    from pvemu.bench.restarts import with_restarts
+
+    watcher = Watcher(name_channels=len(settings.channels) > 1)
+
+    def attempt(record: Record | None) -> Bench:
+        bench = Bench(settings, Follow(settings), resume=record, on_event=watcher.on_event)
+        watcher.attend(bench)
+        return bench
+
+    bench = with_restarts(attempt, resume, settings.safety, watcher.on_event)
+    systemd.notify("STOPPING=1")
+    with (
+        contextlib.suppress(OSError) if bench.signal_number else contextlib.nullcontext()
+    ):  # a closed terminal
+        _report(args, bench)
+    bench.raise_fault()
+    return 128 + bench.signal_number if bench.signal_number else 0
+
+
+def _report(args: argparse.Namespace, bench: "Bench") -> None:
+    summary = bench.summary
+    result = msgspec.to_builtins(summary)
+    result["plot"] = None
+    if bench.record and bench.settings.record.plot and summary.ticks:
+        from pvemu.records.run_plot import plot_run
+
+        with contextlib.suppress(OSError):  # a full disk must not hide the scores
+            result["plot"] = plot_run(bench.record)
+    emit(args, result, summary_text(summary, result["plot"]))

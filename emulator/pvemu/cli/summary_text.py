@@ -1,0 +1,54 @@
+"""A run's scores, in words."""
+
+from pathlib import Path
+
+from pvemu.cli.output import table
+from pvemu.records.summary import Summary
+
+_VERDICTS = {
+    "good": "good: the score can be trusted",
+    "fair": "fair: mind the uncertainty",
+    "poor": "poor: do not trust this score",
+    "unknown": "unknown",
+}
+
+
+def figure(value: float | None, form: str, unit: str = "") -> str:
+    return "–" if value is None else f"{value:{form}} {unit}".rstrip()
+
+
+def clock_time(seconds: float) -> str:
+    minutes, second = divmod(round(seconds), 60)
+    return f"{minutes // 60}:{minutes % 60:02}:{second:02}"
+
+
+def summary_text(summary: Summary, plot: Path | None = None) -> str:
+    efficiency = figure(summary.mppt_efficiency_percent, ".2f", "%")
+    if summary.uncertainty_points is not None:
+        efficiency += f" ± {summary.uncertainty_points:.2f} points"
+    rows = [
+        ("Outcome", f"{summary.outcome}. {summary.cause}"),
+        (
+            "Time",
+            f"{summary.duration_s:.1f} s at {summary.rate_hz:g} Hz: {summary.ticks} ticks, "
+            f"{summary.missed_deadlines} deadlines missed",
+        ),
+        ("Energy", f"{summary.energy_wh:.5g} Wh of {summary.available_energy_wh:.5g} Wh available"),
+        ("MPPT efficiency", efficiency),
+    ]
+    if summary.conversion_efficiency_percent is not None:
+        rows.append(("Conversion efficiency", f"{summary.conversion_efficiency_percent:.2f} %"))
+    rows += [
+        ("Distance from curve", figure(summary.rms_distance_percent, ".3f", "% RMS")),
+        ("Fidelity", _VERDICTS[summary.fidelity]),
+        *(("", doubt) for doubt in summary.doubts),
+    ]
+    for channel in summary.channels if len(summary.channels) > 1 else ():
+        efficiency = figure(channel.mppt_efficiency_percent, ".2f", "%")
+        rows.append(
+            (
+                f"Channel {channel.name}",
+                f"{channel.energy_wh:.5g} Wh, {efficiency}, fidelity {channel.fidelity}",
+            )
+        )
+    return table([*rows, ("Record", summary.record), *([("Plot", plot)] if plot else [])])

@@ -1,0 +1,98 @@
+"""Attending a bench from the command line: a live view on a terminal, plain log lines elsewhere."""
+
+import contextlib
+import sys
+import time
+from collections.abc import Callable
+from datetime import datetime
+from typing import TYPE_CHECKING
+
+from pvemu.bench import systemd
+from pvemu.cli.output import remark
+from pvemu.cli.summary_text import clock_time, figure
+from pvemu.records.events import Event
+
+if TYPE_CHECKING:
+    from pvemu.bench.bench import Bench
+    from pvemu.bench.status import Status
+
+_REFRESH_S = 0.25
+_FIRST_LOG_S, _LONGEST_LOG_S = 5.0, 60.0
+
+
+class LogView:
+    """A stamped line for each event, and a line of status that comes more rarely as the run goes on."""
+
+    def __init__(self) -> None:
+        self._interval_s = _FIRST_LOG_S
+        self._due_s = time.monotonic() + self._interval_s
+
+    def say(self, text: str, is_alarm: bool = False) -> None:
+        remark(f"{datetime.now():%Y-%m-%d %H:%M:%S} {text}")
+
+    def show(self, title: str, status: "Status") -> None:
+        if time.monotonic() >= self._due_s:
+            self.say(status_line(status))
+            self._interval_s = min(2 * self._interval_s, _LONGEST_LOG_S)
+            self._due_s = time.monotonic() + self._interval_s
+
+    def close(self) -> None:
+        """Lines need no tidying away."""
+
+
+def status_line(status: "Status") -> str:
+    summary = status.summary
+    power_w = sum(channel.power_w or 0.0 for channel in status.channels)
+    available_w = sum(channel.available_power_w or 0.0 for channel in status.channels)
+    end = "" if status.end_s is None else f" of {clock_time(status.end_s)}"
+    return (
+        f"{clock_time(status.time_s)}{end}: {power_w:.1f} W of {available_w:.1f} W, "
+        f"{summary.energy_wh:.4g} Wh, MPPT {figure(summary.mppt_efficiency_percent, '.2f', '%')}, "
+        f"{summary.missed_deadlines} deadlines missed"
+    )
+
+
+class Watcher:
+    """Make one before the bench, and give the bench its `on_event`."""
+
+    def __init__(self, name_channels: bool = False) -> None:
+        self._name_channels = name_channels
+        if sys.stderr.isatty():
+            from pvemu.cli.live_view import LiveView
+
+            self.view: LiveView | LogView = LiveView()
+        else:
+            self.view = LogView()
+
+    def on_event(self, event: Event) -> None:
+        if event.kind not in ("finished", "stopped"):  # the summary says so
+            level = {"info": "", "warning": "Warning: ", "alarm": "ALARM: "}[event.level]
+            place = f"Channel {event.channel}: " if event.channel and self._name_channels else ""
+            self.view.say(f"{level}{place}{event.message}", event.level == "alarm")
+
+    def attend(self, bench: "Bench", title: Callable[[], str] | None = None) -> None:
+        """Run the bench to its end. A stop signal ends it quietly, once there is a record."""
+        try:
+            with bench:
+                assert bench.record
+                facts = bench.record.manifest.channels[0]
+                plain_title = f"{facts.module} on {facts.supply}"
+                systemd.notify("READY=1")
+                ticks = -1
+                while not bench.wait(_REFRESH_S):
+                    status = bench.status
+                    with contextlib.suppress(OSError):  # a log's reader has gone, which is no reason to stop
+                        self.view.show(title() if title else plain_title, status)
+                    if (
+                        status.summary.ticks != ticks
+                        or not any(channel.output_on for channel in status.channels)
+                        or ticks == 0
+                    ):
+                        systemd.notify("WATCHDOG=1", f"STATUS={status_line(status)}")
+                    ticks = status.summary.ticks
+        except (KeyboardInterrupt, SystemExit):
+            if bench.record is None or bench.signal_number is None:
+                raise
+        finally:
+            with contextlib.suppress(OSError):
+                self.view.close()

@@ -1,0 +1,45 @@
+"""The bounds that no setpoint passes."""
+
+from dataclasses import dataclass
+
+from pvemu.errors import SafetyTrip
+
+# A reading may pass a limit by this much before it counts: meters have errors of their own.
+READING_MARGIN = 1.05
+
+
+@dataclass(frozen=True, slots=True)
+class Limits:
+    voltage_v: float
+    current_a: float
+
+    def clamp(self, voltage_v: float, current_a: float) -> tuple[float, float]:
+        """The nearest setpoints within the limits. One that is not a number trips."""
+        if 0.0 <= voltage_v <= self.voltage_v and 0.0 <= current_a <= self.current_a:
+            return voltage_v, current_a
+        if voltage_v != voltage_v or current_a != current_a:
+            raise SafetyTrip("The control law gave a setpoint that is not a number.")
+        return min(max(voltage_v, 0.0), self.voltage_v), min(max(current_a, 0.0), self.current_a)
+
+
+class TerminalWatch:
+    """Trips when the terminals are beyond the limits at two looks in a row.
+
+    One look is not enough, because the supply's output capacitor can deliver a brief surge.
+    """
+
+    def __init__(self, limits: Limits, readback_step_v: float, readback_step_a: float) -> None:
+        self._limits = limits
+        self._highest_v = limits.voltage_v * READING_MARGIN + readback_step_v
+        self._highest_a = limits.current_a * READING_MARGIN + readback_step_a
+        self._was_beyond = False
+
+    def look(self, voltage_v: float, current_a: float) -> None:
+        is_beyond = voltage_v > self._highest_v or current_a > self._highest_a
+        if is_beyond and self._was_beyond:
+            raise SafetyTrip(
+                f"The terminals stayed at {voltage_v:.4g} V and {current_a:.4g} A, beyond the limits of "
+                f"{self._limits.voltage_v:.4g} V and {self._limits.current_a:.4g} A. "
+                "Check the sense leads, and whether the device feeds back."
+            )
+        self._was_beyond = is_beyond

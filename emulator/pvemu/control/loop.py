@@ -1,0 +1,169 @@
+"""The real-time loop: measure, solve, steer and record, on absolute deadlines."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from pvemu.control.latch import Halted, Latch
+from pvemu.control.limits import Limits, TerminalWatch
+from pvemu.control.scene import Scene
+from pvemu.control.steering import Steering
+from pvemu.control.tally import Tally
+from pvemu.control.tick import PACKED_TICK, Tick
+from pvemu.errors import SafetyTrip
+from pvemu.model.curve import DARK, Curve
+from pvemu_drivers.interfaces import Clock, Supply
+
+BATCH_S = 0.25
+STARTUP_STEP = -1
+_LONGEST_SLEEP_S = 0.1  # so that a slow loop still stops promptly
+_TICKS_PER_CHECK = 40
+
+
+@dataclass(frozen=True, slots=True)
+class Batch:
+    """A quarter of a second of packed ticks, with the state at the last of them."""
+
+    rows: list[bytes]
+    is_startup: bool
+    curve: Curve
+    tally: Tally
+
+
+@dataclass
+class Loop:
+    supply: Supply
+    clock: Clock
+    period_s: float
+    limits: Limits
+    terminal_watch: TerminalWatch
+    latch: Latch
+    deliver: Callable[[Batch], None]
+    """Takes each batch, and must not block."""
+    read_ac_power_w: Callable[[], float] = lambda: math.nan
+    check_slots: int = 0
+    """The slots set aside for each status query, where it cannot fit beside a tick."""
+    frozen_after_s: float = math.inf
+    tally: Tally = Tally()  # noqa: RUF009 (it is immutable)
+
+    def __post_init__(self) -> None:
+        self.scene: Scene
+        """Another thread may replace it, and the next tick follows the new one."""
+        self.curve: Curve = DARK
+        self._latest_row = b""
+        self._ac_power_w = math.nan
+        self._check_period_s = min(max(_TICKS_PER_CHECK * self.period_s, BATCH_S), 1.0)
+
+    @property
+    def time_s(self) -> float:
+        """The run's time, which stands still while the output is off or starting up."""
+        return self.tally.duration_s
+
+    @property
+    def latest(self) -> Tick | None:
+        return Tick(*PACKED_TICK.unpack(self._latest_row)) if self._latest_row else None
+
+    def start_up(self, steering: Steering, began_s: float, settle_s: float) -> None:
+        """Hold the first curve, unscored, from the clock's `began_s` while the soft start passes."""
+        self._steering = steering
+        self._origin_s = began_s + settle_s - self.time_s
+        self._deadline_s = self._check_due_s = max(began_s, self.clock.now())
+        self._previous_s = self._deadline_s - self._origin_s
+        while self._deadline_s - self._origin_s < self.time_s + self.period_s / 2:
+            self._run_batch(self.time_s, STARTUP_STEP)
+        self._previous_s = self.time_s
+
+    def hold(self, until_s: float, step: int = 0) -> Tally:
+        """Follow the scene up to the run's time `until_s`, and return that span's tally."""
+        before = self.tally
+        while self._deadline_s - self._origin_s < until_s + self.period_s / 2:
+            self._run_batch(until_s, step)
+        return self.tally - before
+
+    def _run_batch(self, until_s: float, step: int) -> None:
+        # Local names throughout: this is the hot path, and attribute look-ups would double its cost.
+        now, sleep_until = self.clock.now, self._sleeper()
+        measure, steer, pack, latch = self.supply.measure, self._steering.steer, PACKED_TICK.pack, self.latch
+        limit_v, limit_a, ac_power_w = self.limits.voltage_v, self.limits.current_a, self._ac_power_w
+        origin_s, period_s, deadline_s = self._origin_s, self.period_s, self._deadline_s
+        previous_s, first_scene_s = self._previous_s, self.time_s
+        last_deadline_s = min(deadline_s + BATCH_S - period_s / 2, origin_s + until_s + period_s / 2)
+        rows: list[bytes] = []
+        missed = 0
+        energy = available = volts = amps = square_distance = off_curve = limited_s = 0.0
+        try:
+            while True:
+                sleep_until(deadline_s)
+                began_s = now()
+                lateness_s = began_s - deadline_s
+                if lateness_s >= period_s:
+                    skipped = self._slots_lost(lateness_s, origin_s + until_s - deadline_s)
+                    missed += skipped
+                    deadline_s += skipped * period_s
+                if latch.cause:
+                    raise Halted
+                voltage_v, current_a = measure()
+                time_s = began_s - origin_s
+                scene = self.scene
+                self.curve = curve = scene.curve_at(time_s if time_s > first_scene_s else first_scene_s)
+                set_v, set_a = steer(curve, voltage_v, current_a, time_s)
+
+                distance = curve.distance(voltage_v, current_a)
+                voc, isc, pmp = curve.voc, curve.isc, curve.pmp
+                limited = voc > limit_v or isc > limit_a
+                irradiance, cell_temp = scene.conditions
+                self._latest_row = row = pack(
+                    time_s, irradiance, cell_temp, voltage_v, current_a, set_v, set_a,
+                    pmp, 100 * distance, ac_power_w, lateness_s, step, limited,
+                )  # fmt: skip
+                rows.append(row)
+                span_s, previous_s = time_s - previous_s, time_s
+                if pmp > 0:  # in the dark, only the meter's noise would be summed
+                    energy += voltage_v * current_a * span_s
+                    available += pmp * span_s
+                    square_distance += distance * distance * pmp * span_s
+                    off_curve += distance * math.hypot(voltage_v * isc, current_a * voc) * span_s
+                    volts += voltage_v * span_s
+                    amps += current_a * span_s
+                if limited:
+                    limited_s += span_s
+                deadline_s += period_s
+                if deadline_s >= last_deadline_s:
+                    break
+        finally:
+            span_s = previous_s - self._previous_s
+            self._deadline_s, self._previous_s = deadline_s, previous_s
+            if step != STARTUP_STEP:
+                metered = (ac_power_w * span_s, span_s) if math.isfinite(ac_power_w) else (0.0, 0.0)
+                self.tally += Tally(
+                    len(rows), missed, span_s, energy, available, volts, amps,
+                    square_distance, off_curve, limited_s, *metered,
+                )  # fmt: skip
+            if rows:
+                self.deliver(Batch(rows, step == STARTUP_STEP, self.curve, self.tally))
+        self._between_batches(voltage_v, current_a)
+
+    def _slots_lost(self, lateness_s: float, remaining_s: float) -> int:
+        """The deadlines that passed with no tick. They are dropped, never made up in a burst."""
+        if lateness_s > self.frozen_after_s:
+            raise SafetyTrip(
+                f"The loop stood still for {lateness_s:.1f} s. Was the computer asleep or overloaded?"
+            )
+        return int(min(lateness_s, max(remaining_s, 0.0)) / self.period_s)
+
+    def _between_batches(self, voltage_v: float, current_a: float) -> None:
+        self.terminal_watch.look(voltage_v, current_a)
+        self._ac_power_w = self.read_ac_power_w()
+        if self._deadline_s >= self._check_due_s:
+            self.supply.check()
+            self._check_due_s = self._deadline_s + self._check_period_s - self.period_s / 2
+            self._deadline_s += self.check_slots * self.period_s
+
+    def _sleeper(self) -> Callable[[float], None]:
+        return self.clock.sleep_until if self.period_s <= _LONGEST_SLEEP_S else self._sleep_watchfully
+
+    def _sleep_watchfully(self, deadline_s: float) -> None:
+        while not self.latch.cause and deadline_s - self.clock.now() > _LONGEST_SLEEP_S:
+            self.clock.sleep_until(self.clock.now() + _LONGEST_SLEEP_S)
+        if not self.latch.cause:
+            self.clock.sleep_until(deadline_s)

@@ -1,0 +1,41 @@
+"""From conditions to the curve of the moment."""
+
+from collections.abc import Callable
+from typing import Protocol
+
+from pvemu.control.sources import Source
+from pvemu.model.curve import DARK, Curve, Floats
+
+
+class Generator(Protocol):
+    """An array, or anything else that has a curve for given conditions."""
+
+    def at(self, irradiance: float, cell_temp: float, shade: Floats | None = None, /) -> Curve: ...
+
+
+class Scene:
+    """An array under changing conditions and shade. Its curve is solved again only when they change."""
+
+    def __init__(
+        self,
+        array: Generator,
+        source: Source,
+        shade_at: Callable[[float], Floats | None] | None = None,
+        start_s: float = 0.0,
+    ) -> None:
+        """`source` and `shade_at` count time from the run's `start_s`. Shade that holds is one object."""
+        self.array, self.source, self.shade_at, self.start_s = array, source, shade_at, start_s
+        self.conditions = (-1.0, 0.0)
+        self.curve = DARK
+        self._shade: Floats | None = None
+        self._solved_for: Generator | None = None
+
+    def curve_at(self, time_s: float) -> Curve:
+        time_s -= self.start_s
+        conditions = self.source.at(time_s)
+        shade = self.shade_at(time_s) if self.shade_at else None
+        array = self.array  # a tracer's thread may replace it
+        if conditions != self.conditions or array is not self._solved_for or shade is not self._shade:
+            self.curve = array.at(conditions[0], conditions[1], shade)
+            self.conditions, self._shade, self._solved_for = conditions, shade, array
+        return self.curve

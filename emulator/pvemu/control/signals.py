@@ -1,0 +1,32 @@
+"""Signals that end a run."""
+
+import signal
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+# Ctrl-Z (SIGTSTP) is among them: a suspended loop would leave the supply unattended.
+STOP_SIGNALS = [
+    getattr(signal, name)
+    for name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGQUIT", "SIGTSTP", "SIGBREAK")
+    if hasattr(signal, name)
+]
+
+
+def exit_for(signal_number: int) -> BaseException:
+    """The exception that unwinds a program as this signal asks."""
+    return KeyboardInterrupt() if signal_number == signal.SIGINT else SystemExit(128 + signal_number)
+
+
+@contextmanager
+def on_stop_signals(handle: Callable[[int], None]) -> Iterator[None]:
+    """Call `handle` for each such signal. Only the main thread can; elsewhere this does nothing."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    before = {number: signal.signal(number, lambda caught, _: handle(caught)) for number in STOP_SIGNALS}
+    try:
+        yield
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, signal.SIG_DFL if handler is None else handler)

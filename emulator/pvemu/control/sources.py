@@ -1,0 +1,47 @@
+"""Conditions that need no instrument: fixed ones, and a profile that can be paused and sought."""
+
+from dataclasses import dataclass, replace
+from typing import Protocol
+
+
+class Source(Protocol):
+    def at(self, time_s: float, /) -> tuple[float, float]:
+        """Irradiance and cell temperature, both finite. It must not block."""
+
+
+@dataclass(frozen=True, slots=True)
+class Fixed:
+    irradiance: float
+    cell_temp: float
+
+    def at(self, time_s: float, /) -> tuple[float, float]:
+        return self.irradiance, self.cell_temp
+
+
+@dataclass(frozen=True, slots=True)
+class Playback:
+    """`source` from `position_s` on, starting at the run's time `start_s`."""
+
+    source: Source
+    start_s: float = 0.0
+    position_s: float = 0.0
+    paused: bool = False
+
+    def position_at(self, time_s: float) -> float:
+        if self.paused or time_s < self.start_s:
+            return self.position_s
+        return self.position_s + time_s - self.start_s
+
+    def at(self, time_s: float, /) -> tuple[float, float]:
+        return self.source.at(self.position_at(time_s))
+
+    def changed(
+        self, time_s: float, position_s: float | None = None, paused: bool | None = None
+    ) -> "Playback":
+        """The same playback after a seek, a pause or a release at `time_s`."""
+        return replace(
+            self,
+            start_s=time_s,
+            position_s=self.position_at(time_s) if position_s is None else position_s,
+            paused=self.paused if paused is None else paused,
+        )

@@ -1,0 +1,83 @@
+"""How a curve reaches the instrument: as a stream of setpoints, or whole."""
+
+import math
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Protocol
+
+from pvemu.control.limits import Limits
+from pvemu.errors import SafetyTrip
+from pvemu.model.curve import Curve
+from pvemu_drivers.interfaces import ArraySimulator, StreamingSupply
+
+if TYPE_CHECKING:
+    from pvemu.control.laws.base import Law
+
+
+class Steering(Protocol):
+    def steer(
+        self, curve: Curve, voltage_v: float, current_a: float, time_s: float, /
+    ) -> tuple[float, float]:
+        """Update the instrument, and return its voltage and current limits as they now stand."""
+
+
+class SetpointSteering:
+    """The law's setpoints, within the limits, to a CV/CC supply."""
+
+    def __init__(self, supply: StreamingSupply, law: "Law", limits: Limits) -> None:
+        self._set, self._step, self._clamp = supply.set, law.step, limits.clamp
+
+    def steer(
+        self, curve: Curve, voltage_v: float, current_a: float, time_s: float, /
+    ) -> tuple[float, float]:
+        set_v, set_a = self._step(curve, voltage_v, current_a, time_s)
+        set_v, set_a = self._clamp(set_v, set_a)
+        self._set(set_v, set_a)
+        return set_v, set_a
+
+
+class CurveSteering:
+    """Each new curve to an array simulator, starting from a narrow copy that widens."""
+
+    SOFT_START_STAGES = 4
+
+    def __init__(self, supply: ArraySimulator, limits: Limits, soft_start_s: float) -> None:
+        self._supply, self._limits = supply, limits
+        self._stage_s = soft_start_s / self.SOFT_START_STAGES
+        self._stage, self._stage_began_s = 1, math.inf
+        self._loaded: tuple[Curve, int] | None = None
+        self._load_due_s, self._corner = -math.inf, (0.0, 0.0)
+
+    def steer(
+        self, curve: Curve, voltage_v: float, current_a: float, time_s: float, /
+    ) -> tuple[float, float]:
+        if self._stage < self.SOFT_START_STAGES and time_s - self._stage_began_s >= self._stage_s:
+            self._stage, self._stage_began_s = self._stage + 1, time_s
+        self._stage_began_s = min(self._stage_began_s, time_s)
+        if time_s >= self._load_due_s and self._loaded != (curve, self._stage):
+            self.load(curve)
+            self._load_due_s = time_s + self._supply.min_update_s
+        return self._corner
+
+    def load(self, curve: Curve) -> None:
+        share = self._stage / self.SOFT_START_STAGES
+        # Such an instrument has no setpoints to clamp, so a curve that does not fit ends the run.
+        if not (curve.voc <= self._limits.voltage_v and curve.isc <= self._limits.current_a):
+            raise SafetyTrip(
+                f"The curve grew to {curve.voc:.4g} V and {curve.isc:.4g} A, past the limits of "
+                f"{self._limits.voltage_v:.4g} V and {self._limits.current_a:.4g} A."
+            )
+        self._supply.load_curve(curve if share == 1 else _Narrowed(curve, share))
+        self._loaded, self._corner = (curve, self._stage), (curve.voc * share, curve.isc)
+
+
+class _Narrowed:
+    """A curve with its voltages scaled down."""
+
+    def __init__(self, curve: Curve, share: float) -> None:
+        self._curve, self._share = curve, share
+        self.isc, self.imp, self.has_steps = curve.isc, curve.imp, curve.has_steps
+        self.voc, self.vmp = curve.voc * share, curve.vmp * share
+
+    def points(self, count: int) -> tuple[Sequence[float], Sequence[float]]:
+        volts, amps = self._curve.points(count)
+        return [voltage_v * self._share for voltage_v in volts], amps

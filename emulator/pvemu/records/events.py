@@ -1,0 +1,29 @@
+"""What happened during a run, one JSON object a line."""
+
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Literal
+
+import msgspec
+
+EVENTS_FILE = "events.jsonl"
+Level = Literal["info", "warning", "alarm"]
+
+
+def utc_now() -> str:
+    return datetime.now(UTC).isoformat(timespec="milliseconds")
+
+
+class Event(msgspec.Struct, frozen=True, kw_only=True):
+    at: str = msgspec.field(default_factory=utc_now)
+    time_s: float | None = None
+    """The run's time, where the event has one."""
+    channel: str = ""
+    level: Level = "info"
+    kind: str
+    message: str
+
+
+def append_event(folder: Path, event: Event) -> None:
+    with (folder / EVENTS_FILE).open("ab") as file:
+        file.write(msgspec.json.encode(event) + b"\n")

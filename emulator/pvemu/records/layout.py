@@ -1,0 +1,95 @@
+"""The files of a run record, and what the small ones hold."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+import msgspec
+
+from pvemu.control.tally import Tally
+
+FORMAT = 1
+MANIFEST_FILE = "manifest.json"
+CHECKPOINT_FILE = "checkpoint.json"
+SUMMARY_FILE = "summary.json"
+CURVES_FILE = "curves.jsonl"
+PLOT_FILE = "run.png"
+LOCK_FILE = ".lock"
+
+
+class ChannelFacts(msgspec.Struct, frozen=True, kw_only=True):
+    name: str
+    module: str
+    module_model: dict[str, Any]
+    """The module's translation and parameters, so that the record stands without the module file."""
+    source: str
+    profile_fingerprint: str | None = None
+    supply: str
+    """The identity reply."""
+    driver: str
+    simulated: bool
+    sensors: tuple[str, ...] = ()
+    meter: str | None = None
+    rate_hz: float
+    max_voltage_v: float
+    max_current_a: float
+    readback_step_v: float
+    readback_step_a: float
+
+
+class Manifest(msgspec.Struct, frozen=True, kw_only=True):
+    format: int = FORMAT
+    kind: str
+    """What made the record: run, serve or test."""
+    started: str
+    settings: dict[str, Any]
+    channels: tuple[ChannelFacts, ...]
+    versions: dict[str, str]
+
+
+class SegmentPosition(msgspec.Struct, frozen=True):
+    number: int = 0
+    size_bytes: int = 0
+
+
+class ChannelState(msgspec.Struct, frozen=True):
+    tally: Tally = Tally()
+    position: SegmentPosition = SegmentPosition()
+    """Where the ticks that the tally covers end."""
+
+
+class Checkpoint(msgspec.Struct, frozen=True, kw_only=True):
+    format: int = FORMAT
+    channels: tuple[ChannelState, ...]
+
+
+class CurveSample(msgspec.Struct, frozen=True, kw_only=True):
+    """One of the curves that the run went through."""
+
+    channel: int
+    time_s: float
+    step: int
+    irradiance: float
+    cell_temp: float
+    vmp: float
+    imp: float
+    volts: list[float]
+    amps: list[float]
+
+
+def channel_folder(record: Path, index: int) -> Path:
+    return record / f"channel-{index + 1}"
+
+
+def replace_json(path: Path, content: object) -> None:
+    """Write so that a kill or a power cut leaves the old file or the new one, never a part."""
+    write_whole(path, msgspec.json.format(msgspec.json.encode(content), indent=1) + b"\n")
+
+
+def write_whole(path: Path, content: bytes) -> None:
+    draft = path.with_name(f".{path.name}.draft")
+    with draft.open("wb") as file:
+        file.write(content)
+        file.flush()
+        os.fsync(file.fileno())
+    draft.replace(path)

@@ -1,0 +1,47 @@
+"""How a run ended, and what it scored."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import msgspec
+
+from pvemu.control.tally import Tally
+from pvemu.records.layout import FORMAT, ChannelFacts
+from pvemu.records.scores import Score, score
+
+
+class ChannelScore(Score, frozen=True, kw_only=True):
+    name: str
+    rate_hz: float
+
+
+class Summary(Score, frozen=True, kw_only=True):
+    """The whole bench's score, with each channel's in `channels`."""
+
+    format: int = FORMAT
+    outcome: str
+    """finished, stopped, tripped, or unfinished for a run that is going on or was killed."""
+    cause: str
+    rate_hz: float
+    """The slowest channel's."""
+    record: str
+    channels: tuple[ChannelScore, ...]
+
+
+def summarise(
+    record: Path, channels: Sequence[ChannelFacts], tallies: Sequence[Tally], outcome: str, cause: str
+) -> Summary:
+    apart = []
+    for facts, tally in zip(channels, tallies, strict=True):
+        own = msgspec.structs.asdict(score([tally], [facts]))
+        if len(channels) > 1:  # one meter sees all inputs together
+            own.update(ac_energy_wh=None, conversion_efficiency_percent=None)
+        apart.append(ChannelScore(name=facts.name, rate_hz=facts.rate_hz, **own))
+    return Summary(
+        outcome=outcome,
+        cause=cause,
+        rate_hz=min(facts.rate_hz for facts in channels),
+        record=str(record),
+        channels=tuple(apart),
+        **msgspec.structs.asdict(score(tallies, channels)),
+    )
