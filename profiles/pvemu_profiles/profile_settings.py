@@ -9,8 +9,12 @@ from msgspec import Meta
 
 from pvemu_profiles.cell_temperature import FAIMAN_U0, FAIMAN_U1
 
+ALBEDO = 0.2
+
 Latitude = Annotated[float, Meta(ge=-90, le=90)]
 Longitude = Annotated[float, Meta(ge=-180, le=180)]
+Tilt = Annotated[float, Meta(ge=0, le=90)]
+Azimuth = Annotated[float, Meta(ge=0, le=360)]
 AirTemp = Annotated[float, Meta(ge=-90, le=70)]
 CellTemp = Annotated[float, Meta(ge=-90, le=130)]
 
@@ -65,11 +69,11 @@ class ProfileSettings(msgspec.Struct, frozen=True, kw_only=True):
     long_gaps: Literal["dark", "skip", "bridge", "refuse"] = "dark"
     """What becomes of longer gaps."""
 
-    tilt: Annotated[float, Meta(ge=0, le=90)] | None = None
+    tilt: Tilt | None = None
     """Transpose horizontal irradiance to a plane that is so many degrees from horizontal."""
-    azimuth: Annotated[float, Meta(ge=0, le=360)] | None = None
+    azimuth: Azimuth | None = None
     """The way that the plane faces, in degrees clockwise from north. By default the equator."""
-    albedo: Annotated[float, Meta(ge=0, le=1)] = 0.2
+    albedo: Annotated[float, Meta(ge=0, le=1)] = ALBEDO
     """The share of light that the ground reflects."""
     latitude: Latitude | None = None
     """Degrees north, in place of the file's."""

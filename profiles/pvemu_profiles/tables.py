@@ -108,9 +108,11 @@ def _is_value(cell: str) -> bool:
 
 
 def _fit(line: str, separator: str) -> float:
-    """The share of the line's cells that are numbers or dates. A split with none still beats no split."""
+    """Grows with the count and the share of cells that are numbers or dates. Any split beats none."""
     cells = [cell for cell in _split(line, separator) if cell.strip()]
-    return 0.01 + sum(map(_is_value, cells)) / len(cells) if len(cells) > 1 else 0.0
+    if len(cells) < 2 or (separator == SPACES and any("," in c and parse_number(c) is None for c in cells)):
+        return 0.0
+    return 0.01 + sum(map(_is_value, cells)) ** 2 / len(cells)
 
 
 def _spread(items: Sequence[_Item]) -> Sequence[_Item]:

@@ -1,0 +1,190 @@
+"""The kinds of segment that a made profile strings together."""
+
+import datetime as dt
+from dataclasses import replace
+from typing import Annotated, Any
+
+import msgspec
+import numpy as np
+from msgspec import Meta
+
+from pvemu_profiles.clocks import DAY_S, EPOCH, HOUR_S, Clock, parse_zone
+from pvemu_profiles.errors import InputError
+from pvemu_profiles.made.clouds import cloud_shadows
+from pvemu_profiles.profile import MAX_IRRADIANCE, Floats, Profile, Site
+from pvemu_profiles.profile_settings import Azimuth, CellTemp, Latitude, Longitude, Tilt
+from pvemu_profiles.transposition import Plane, sun_position, utc_index
+
+MAX_POINTS = 2_000_000
+
+Irradiance = Annotated[float, Meta(ge=0, le=MAX_IRRADIANCE)]
+Seconds = Annotated[float, Meta(ge=0.001, le=366 * DAY_S)]
+Pause = Annotated[float, Meta(ge=0, le=366 * DAY_S)]
+Slope = Annotated[float, Meta(ge=1e-4, le=1e6)]
+Share = Annotated[float, Meta(ge=0, le=1)]
+
+
+def check_size(points: float) -> None:
+    if points > MAX_POINTS:
+        raise InputError(f"it would pass the limit of {MAX_POINTS:,} points. Shorten it, and use --repeat.")
+
+
+class Segment(msgspec.Struct, frozen=True, kw_only=True):
+    cell_temp: CellTemp | None = None
+    """From this segment on."""
+    end_cell_temp: CellTemp | None = None
+    """Moves the cell temperature evenly to this by the segment's end."""
+    repeat: Annotated[int, Meta(ge=1, le=MAX_POINTS)] = 1
+
+    def profile(self, level: float | None) -> Profile:
+        """One pass. `level` is the irradiance at which the segment before ended, if there is one."""
+        raise NotImplementedError
+
+
+class Hold(Segment, frozen=True, kw_only=True):
+    duration: Seconds
+    irradiance: Irradiance | None = None
+
+    def profile(self, level: float | None) -> Profile:
+        level = _given(self.irradiance, level, "irradiance")
+        return Profile.from_points([(0, level), (self.duration, level)])
+
+
+class Steps(Segment, frozen=True, kw_only=True):
+    levels: Annotated[list[Irradiance], Meta(min_length=1)]
+    dwell: Seconds
+
+    def profile(self, level: float | None) -> Profile:
+        return Profile.from_points(
+            ((n + edge) * self.dwell, level) for n, level in enumerate(self.levels) for edge in (0, 1)
+        )
+
+
+class _Sloped(Segment, frozen=True, kw_only=True):
+    duration: Seconds | None = None
+    """Of one ramp."""
+    slope: Slope | None = None
+    """In W/m² a second."""
+
+    def __post_init__(self) -> None:
+        if (self.duration is None) == (self.slope is None):
+            raise ValueError("give either 'duration' or 'slope'.")
+
+    def ramp_s(self, change: float) -> float:
+        if self.duration is None and change == 0:
+            raise InputError("it starts and ends at one irradiance, so it has no slope. Give 'duration'.")
+        return self.duration or abs(change) / (self.slope or 1)
+
+
+class Ramp(_Sloped, frozen=True, kw_only=True):
+    to: Irradiance
+    start: Irradiance | None = msgspec.field(default=None, name="from")
+
+    def profile(self, level: float | None) -> Profile:
+        start = _given(self.start, level, "from")
+        return Profile.from_points([(0, start), (self.ramp_s(self.to - start), self.to)])
+
+
+class Triangle(_Sloped, frozen=True, kw_only=True):
+    low: Irradiance
+    high: Irradiance
+    dwell: Pause = 0.0
+    """At the top, and again at the bottom."""
+
+    def profile(self, level: float | None) -> Profile:
+        ramp_s = self.ramp_s(self.high - self.low)
+        time_s = np.cumsum([0, ramp_s, self.dwell, ramp_s, self.dwell])
+        return Profile.from_points(
+            zip(time_s, (self.low, self.high, self.high, self.low, self.low), strict=True)
+        )
+
+
+class _Clouded(Segment, frozen=True, kw_only=True):
+    seed: Annotated[int, Meta(ge=0)] = 0
+    cover: Share = 0.5
+    """The share of time in shadow."""
+    depth: Share = 0.8
+    """The share of light that the darkest cloud blocks."""
+    cloud_duration: Seconds = 60.0
+    """The mean length of a shadow."""
+    edge: Seconds = 5.0
+    """The shortest passage from sun to shadow."""
+
+    def shadows(self, duration_s: float) -> tuple[Floats, Floats]:
+        check_size(4 * duration_s * self.cover / (self.cloud_duration + 3 * self.edge * self.cover))
+        return cloud_shadows(duration_s, self.seed, self.cover, self.depth, self.cloud_duration, self.edge)
+
+
+class Clouds(_Clouded, frozen=True, kw_only=True):
+    duration: Seconds
+    irradiance: Irradiance = 1000.0
+    """Between the clouds."""
+
+    def profile(self, level: float | None) -> Profile:
+        time_s, share = self.shadows(self.duration)
+        return Profile.from_points(np.column_stack((time_s, share * self.irradiance)).tolist())
+
+
+class ClearDay(_Clouded, frozen=True, kw_only=True):
+    latitude: Latitude
+    longitude: Longitude
+    date: dt.date
+    days: Annotated[int, Meta(ge=1, le=366)] = 1
+    time_zone: str | None = None
+    """By default the whole hours that the longitude lies from Greenwich."""
+    altitude: Annotated[float, Meta(ge=-450, le=6000)] = 0.0
+    tilt: Tilt | None = None
+    azimuth: Azimuth | None = None
+    cover: Share = 0.0
+
+    def __post_init__(self) -> None:
+        if not 1900 <= self.date.year <= 2200:
+            raise ValueError("give a date between 1900 and 2200.")
+
+    def profile(self, level: float | None) -> Profile:
+        midnight = dt.datetime.combine(self.date, dt.time())
+        offset_s = float(round(self.longitude / 15) * HOUR_S)
+        if self.time_zone is not None:
+            offset = parse_zone(self.time_zone, "time_zone").utcoffset(midnight.replace(hour=12))
+            offset_s = (offset or dt.timedelta()).total_seconds()
+        clock = Clock("dated", (midnight - EPOCH).total_seconds(), offset_s)
+        site = Site(self.latitude, self.longitude)
+        minutes_s = np.arange(0.0, self.days * DAY_S + 1, 60.0)
+        sky = self._clear_sky(minutes_s + clock.origin_s - offset_s, site)
+        clear = Profile("", minutes_s, sky, len(minutes_s), clock, site, is_in_plane=self.tilt is not None)
+        if not self.cover:
+            return clear
+        cloud_s, share = self.shadows(clear.duration_s)
+        cloudy = clear.with_points(np.unique(cloud_s))
+        passing = np.interp(cloudy.time_s, cloud_s, share)
+        return replace(cloudy, series={name: values * passing for name, values in cloudy.series.items()})
+
+    def _clear_sky(self, utc_s: Floats, site: Site) -> dict[str, Floats]:
+        """By Ineichen's model, with pvlib's monthly turbidity for the place."""
+        from pvlib.location import Location
+
+        clear: Any = Location(*site, altitude=self.altitude).get_clearsky(utc_index(utc_s)).fillna(0.0)
+        sky = {
+            name: clear[key].to_numpy() for name, key in (("irradiance", "ghi"), ("dni",) * 2, ("dhi",) * 2)
+        }
+        if self.tilt is None:
+            return sky
+        plane = Plane.at(site, self.tilt, self.azimuth)
+        return {"irradiance": plane.irradiance(utc_s, *sun_position(utc_s, site), sky)}
+
+
+KINDS: dict[str, type[Segment]] = {
+    "hold": Hold,
+    "steps": Steps,
+    "ramp": Ramp,
+    "triangle": Triangle,
+    "clouds": Clouds,
+    "clear-day": ClearDay,
+}
+
+
+def _given(value: float | None, level: float | None, key: str) -> float:
+    chosen = level if value is None else value
+    if chosen is None:
+        raise InputError(f"no segment comes before it, so it needs the key '{key}'.")
+    return chosen

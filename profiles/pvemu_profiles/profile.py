@@ -1,0 +1,106 @@
+"""Weather over time, as points joined by straight lines."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pvemu_profiles.clocks import HOUR_S, Clock
+from pvemu_profiles.errors import InputError
+
+Floats = NDArray[np.float64]
+MAX_IRRADIANCE = 2000.0
+"""In W/m². Sun through the edge of a cloud stays below it."""
+
+
+class Site(NamedTuple):
+    latitude: float
+    longitude: float
+    """Degrees east."""
+
+
+@dataclass(frozen=True, eq=False)
+class Profile:
+    name: str
+    time_s: Floats
+    """From 0, and never falling. Two points at one time make a step."""
+    series: dict[str, Floats]
+    """`irradiance`, and any of `cell_temp`, `air_temp`, `wind_speed`, `dni`, `dhi` and `power_w`.
+
+    All are finite, except `power_w`, which is NaN wherever nothing was measured.
+    """
+    rows: int
+    """How many rows the source has, or points if it is made."""
+    clock: Clock = field(default_factory=Clock)
+    site: Site | None = None
+    is_in_plane: bool = False
+    """Whether the irradiance is known to be on the modules' plane already."""
+    columns: dict[str, str] = field(default_factory=dict)
+    """The file's column behind each series."""
+    gaps: tuple[tuple[float, float], ...] = ()
+    """The start and end of each long gap that was left dark."""
+    notes: tuple[str, ...] = ()
+
+    @classmethod
+    def from_points(cls, points: Iterable[Sequence[float]], name: str = "points") -> "Profile":
+        """From (seconds, W/m²) or (seconds, W/m², cell °C), in order of time."""
+        table = np.array(list(points), dtype=float)
+        if table.ndim != 2 or table.shape[1] not in (2, 3) or not np.isfinite(table).all():
+            raise InputError(f"{name}: give each point as time, irradiance and, if any, cell temperature.")
+        time_s = table[:, 0] - table[0, 0]
+        if time_s[-1] <= 0 or (np.diff(time_s) < 0).any() or table[:, 1].min() < 0:
+            raise InputError(f"{name}: time must advance, and irradiance cannot be negative.")
+        series = dict(zip(("irradiance", "cell_temp"), table.T[1:].copy(), strict=False))
+        return cls(name, time_s, series, rows=len(time_s), is_in_plane=True)
+
+    @property
+    def irradiance(self) -> Floats:
+        return self.series["irradiance"]
+
+    @property
+    def duration_s(self) -> float:
+        return float(self.time_s[-1])
+
+    @property
+    def irradiation_wh_m2(self) -> float:
+        return watt_hours(self.time_s, self.irradiance)
+
+    def noting(self, note: str, **series: Floats) -> "Profile":
+        """A copy with one more note, and with these series added or replaced."""
+        return replace(self, series={**self.series, **series}, notes=(*self.notes, note))
+
+    def with_points(self, times_s: Floats) -> "Profile":
+        """The same lines, with points also at these rising times, which lie inside it."""
+        after = np.searchsorted(self.time_s, times_s)
+        is_new = self.time_s[after] != times_s
+        times_s, after = times_s[is_new], after[is_new]
+        if not len(times_s):
+            return self
+        series = {
+            name: np.insert(
+                values, after, np.nan if name == "power_w" else np.interp(times_s, self.time_s, values)
+            )
+            for name, values in self.series.items()
+        }
+        return replace(self, time_s=np.insert(self.time_s, after, times_s), series=series)
+
+    def between(self, start_s: float, end_s: float) -> "Profile":
+        whole = self.with_points(np.array([start_s, end_s]))
+        kept = slice(
+            np.searchsorted(whole.time_s, start_s, "right") - 1, np.searchsorted(whole.time_s, end_s) + 1
+        )
+        gaps = ((max(a, start_s) - start_s, min(b, end_s) - start_s) for a, b in self.gaps)
+        return replace(
+            self,
+            time_s=whole.time_s[kept] - start_s,
+            series={name: values[kept].copy() for name, values in whole.series.items()},
+            clock=replace(self.clock, origin_s=self.clock.origin_s + start_s),
+            gaps=tuple((a, b) for a, b in gaps if a < b),
+        )
+
+
+def watt_hours(time_s: Floats, watts: Floats) -> float:
+    """The area under straight lines between the points."""
+    return float(np.sum(np.diff(time_s) * (watts[1:] + watts[:-1]))) / (2 * HOUR_S)

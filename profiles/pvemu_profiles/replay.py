@@ -1,0 +1,166 @@
+"""A profile on a run's clock."""
+
+import datetime as dt
+import hashlib
+import math
+import time
+from bisect import bisect_right
+from collections.abc import Iterable, Sequence
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pvemu_profiles.clocks import DAY_S, HOUR_S, offset_name, parse_when, span_name
+from pvemu_profiles.envelope import bounding_conditions
+from pvemu_profiles.errors import InputError
+from pvemu_profiles.loading import DEFAULT_CELL_TEMP, load_profile
+from pvemu_profiles.profile import Profile
+from pvemu_profiles.profile_settings import ProfileSettings
+
+NIGHT_IRRADIANCE = 5.0
+"""In W/m². Above zero, because a sensor's offset may be positive."""
+
+
+class Replay:
+    """Irradiance and cell temperature by the seconds of a run. Outside the run, its ends hold."""
+
+    def __init__(
+        self, profile: Profile, settings: ProfileSettings | None = None, now_s: float | None = None
+    ) -> None:
+        """`profile` must have a cell temperature. `now_s` stands in for `time.time()`."""
+        settings = settings or ProfileSettings()
+        now_s = time.time() if now_s is None else now_s
+        self.profile = profile
+        self.notes = list(profile.notes)
+        self.follows_wall_clock = settings.wall_clock
+        self.starts_at_s = _start_time_s(settings.start_at, now_s)
+        """When the run should begin, as `time.time()` counts."""
+        self._speed = settings.speed
+        self._times = self._without_cuts(settings).data
+        self._irradiance = np.ascontiguousarray(profile.irradiance).data
+        self._cell_temp = np.ascontiguousarray(profile.series["cell_temp"]).data
+        self._span_s = self._period_s = float(self._times[-1])
+        self._head_start_s = 0.0
+        if settings.wall_clock:
+            self._follow_wall_clock()
+        self._last_pass = settings.passes - 1
+        self.duration_s = (self._last_pass * self._period_s + self._span_s - self._head_start_s) / self._speed
+        self._line = (math.inf, math.inf, 0.0, 0.0, 0.0, 0.0)
+
+    @classmethod
+    def from_points(cls, points: Iterable[Sequence[float]], cell_temp: float = DEFAULT_CELL_TEMP) -> "Replay":
+        """Exact straight lines through (seconds, W/m²) or (seconds, W/m², cell °C)."""
+        return cls(Profile.from_points((*point, cell_temp)[:3] for point in points))
+
+    def at(self, t_s: float) -> tuple[float, float]:
+        """W/m² and °C."""
+        place_s = t_s * self._speed + self._head_start_s
+        if not 0.0 <= place_s < self._span_s:
+            place_s = self._within_pass(place_s)
+            if not 0.0 <= place_s < self._span_s:
+                end = -1 if place_s > 0 else 0
+                is_dark = self.follows_wall_clock and place_s != self._span_s
+                return 0.0 if is_dark else self._irradiance[end], self._cell_temp[end]
+        # The latest line is kept as one tuple, so another thread sees all of it or none.
+        from_s, to_s, irradiance, brightening, cell_temp, warming = self._line
+        if not from_s <= place_s < to_s:
+            from_s, to_s, irradiance, brightening, cell_temp, warming = self._line = self._line_at(place_s)
+        share = (place_s - from_s) / (to_s - from_s)
+        return irradiance + brightening * share, cell_temp + warming * share
+
+    def label_at(self, t_s: float) -> str:
+        """The profile's own time."""
+        place_s = self._within_pass(t_s * self._speed + self._head_start_s)
+        if not self.follows_wall_clock:
+            place_s = min(max(place_s, 0.0), self._span_s)
+        point = max(bisect_right(self._times, place_s) - 1, 0)
+        return self.profile.clock.label(float(self.profile.time_s[point]) + place_s - self._times[point])
+
+    def conditions_range(self) -> list[tuple[float, float]]:
+        """Pairs of W/m² and °C, among which are the highest Voc and the highest Isc or slightly more."""
+        return bounding_conditions(self.profile.irradiance, self.profile.series["cell_temp"])
+
+    def start_delay_s(self) -> float:
+        """How long to wait from now before the run begins."""
+        return max(self.starts_at_s - time.time(), 0.0)
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """Changes with the weather that is played, and not with how its file is saved."""
+        digest = hashlib.sha256()
+        for values in (self._times, self._irradiance, self._cell_temp):
+            digest.update(np.asarray(values).round(4))
+        return digest.hexdigest()[:16]
+
+    def _within_pass(self, place_s: float) -> float:
+        if place_s >= self._period_s:
+            return place_s - min(place_s // self._period_s, self._last_pass) * self._period_s
+        return place_s
+
+    def _line_at(self, place_s: float) -> tuple[float, float, float, float, float, float]:
+        times, sun, warmth = self._times, self._irradiance, self._cell_temp
+        b = bisect_right(times, place_s)
+        a = b - 1
+        return times[a], times[b], sun[a], sun[b] - sun[a], warmth[a], warmth[b] - warmth[a]
+
+    def _without_cuts(self, settings: ProfileSettings) -> NDArray[np.float64]:
+        """The points' times, once the skipped stretches take none."""
+        time_s = self.profile.time_s
+        stretches = list(self.profile.gaps) if settings.long_gaps == "skip" else []
+        if settings.skip_nights:
+            edges = np.diff(self.profile.irradiance <= NIGHT_IRRADIANCE, prepend=False, append=False)
+            dusks, dawns = time_s[np.flatnonzero(edges)[::2]], time_s[np.flatnonzero(edges)[1::2] - 1]
+            is_night = dawns - dusks >= HOUR_S
+            stretches += zip(dusks[is_night], dawns[is_night], strict=True)
+        if not stretches:
+            return np.ascontiguousarray(time_s)
+        steps_s = np.diff(time_s, prepend=0.0)
+        for start_s, end_s in stretches:
+            steps_s[np.searchsorted(time_s, start_s) + 1 : np.searchsorted(time_s, end_s, "right")] = 0.0
+        if not steps_s.any():
+            raise InputError(
+                f"{self.profile.name}: it is dark throughout. Drop --skip-nights, or move --start."
+            )
+        self.notes.append(f"Skipping {span_name(time_s[-1] - steps_s.sum())} of darkness.")
+        return np.cumsum(steps_s)
+
+    def _follow_wall_clock(self) -> None:
+        """Begin on the profile's first day. It is dark at times of day that the profile lacks."""
+        clock, site = self.profile.clock, self.profile.site
+        if clock.kind == "elapsed":
+            self.notes.append("The profile has no time of day, so its time 0 is taken as midnight.")
+        shift_s = 0
+        if clock.utc_offset_s == 0 and site and (shift_s := round(site.longitude / 15) * HOUR_S):
+            self.notes.append(
+                f"The file is in UTC, so its site's time of day is taken as {offset_name(shift_s)}."
+            )
+        now = dt.datetime.fromtimestamp(self.starts_at_s)
+        since_midnight_s = (now - now.replace(hour=0, minute=0, second=0, microsecond=0)).total_seconds()
+        self._period_s = math.ceil(self._span_s / DAY_S) * DAY_S
+        self._head_start_s = (since_midnight_s - clock.origin_s - shift_s) % DAY_S
+        if self._head_start_s >= self._span_s:
+            self._head_start_s -= DAY_S
+            self.notes.append(f"Dark for {span_name(-self._head_start_s)}, until the profile's time of day.")
+
+
+def open_replay(
+    settings: ProfileSettings, noct: float, cell_temp: float | None = None, now_s: float | None = None
+) -> Replay:
+    """`cell_temp` holds the temperature fixed. To resume, give the first replay's `starts_at_s` as `now_s`."""
+    return Replay(load_profile(settings, noct, cell_temp), settings, now_s)
+
+
+def _start_time_s(start_at: str | None, now_s: float) -> float:
+    if start_at is None:
+        return now_s
+    when = parse_when(start_at, "--start-at")
+    zone = None if when.utc_offset_s is None else dt.timezone(dt.timedelta(seconds=when.utc_offset_s))
+    now = dt.datetime.fromtimestamp(now_s, zone)
+    day = when.midnight(when.year or now.year) if when.month_day else now
+    start = dt.datetime.combine(day.date(), dt.time(), zone) + dt.timedelta(seconds=when.seconds or 0.0)
+    if start >= now:
+        return start.timestamp()
+    if when.month_day:
+        raise InputError(f"--start-at {start_at}: that time has passed. Give a later one, or leave it out.")
+    return (start + dt.timedelta(days=1)).timestamp()

@@ -1,0 +1,1 @@
+"""Readers of measured weather and typical years."""
