@@ -1,0 +1,63 @@
+"""What every fit checks: its inputs, the diode that it finds, and that its module can be saved."""
+
+import math
+
+import msgspec
+
+from pvemu.errors import InputError
+from pvemu.model.constants import BOLTZMANN_V_PER_K, STC_TEMP_C, ZERO_C_IN_K
+from pvemu.model.module import Module
+from pvemu.model.translations.base import Translation
+
+STEEPEST_DIODE = 200.0
+"""The most that Voc/nNsVth may be. A real module has 10 to 35."""
+
+_USUAL_IDEALITY = (0.7, 2.2)
+_ONE_JUNCTION_V = 0.95
+_HALF_CELL_V = 0.4
+
+
+def check_range(name: str, value: float, low: float, high: float, unit: str = "") -> float:
+    try:
+        number = float(value)
+    except (TypeError, ValueError, OverflowError):
+        number = math.nan
+    if not low <= number <= high:
+        raise InputError(f"{name} = {value} is out of range. Give {f'{low:g} to {high:g} {unit}'.strip()}.")
+    return number
+
+
+def check_cells(cells: float) -> int:
+    if not check_range("cells", cells, 1, 10_000, "cells in series").is_integer():
+        raise InputError(f"cells = {cells} must be a whole number.")
+    return int(float(cells))
+
+
+def thermal_voltage(cells: float, cell_temp: float = STC_TEMP_C) -> float:
+    """nNsVth at an ideality of 1."""
+    return cells * BOLTZMANN_V_PER_K * (cell_temp + ZERO_C_IN_K)
+
+
+def implausible_diode(ideality: float, voc: float, cells: int) -> list[str]:
+    """A warning about an ideality that no cell has, or nothing."""
+    cell_v = voc / cells
+    junctions = max(1, round(cell_v / 0.75)) if cell_v > _ONE_JUNCTION_V else 1
+    low, high = _USUAL_IDEALITY[0], _USUAL_IDEALITY[1] * junctions
+    if low <= ideality <= high:
+        return []
+    advice = (
+        f"At {cell_v:.2f} V a cell, check the cell count: two half cells in parallel count as one."
+        if cell_v < _HALF_CELL_V
+        else "Do not trust the curve at low light."
+    )
+    return [f"The diode is implausible: its ideality is {ideality:.3g}, not {low:g} to {high:g}. {advice}"]
+
+
+def fitted_module(name: str, translation: Translation, cells: int | None, noct: float = 45.0) -> Module:
+    """The module, once its parameters have passed the limits that a module file's must."""
+    try:
+        checked = msgspec.convert(msgspec.structs.asdict(translation), type(translation))
+    except msgspec.ValidationError as error:
+        raise InputError(f"The fit gives no usable module ({error}). Check the values and units.") from None
+    substrings = 3 if cells is None or cells > 40 else 2 if cells > 24 else 1
+    return Module(name, checked, cells, noct, substrings)

@@ -1,0 +1,144 @@
+"""From a measured I-V curve to five parameters and a module."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+from numpy.typing import ArrayLike
+
+from pvemu.errors import InputError
+from pvemu.fitting import confidence, elkholy
+from pvemu.fitting.checks import check_cells, check_range, fitted_module, implausible_diode, thermal_voltage
+from pvemu.fitting.coefficients import ALPHA_ISC, BETA_VOC, read_coefficient
+from pvemu.fitting.datasheet import method_named
+from pvemu.fitting.least_squares import CurveProblem, Optimum
+from pvemu.fitting.scores import CurveScores, curve_scores
+from pvemu.fitting.sweep import Sweep, faults, ordered_sweep
+from pvemu.fitting.to_stc import Conditions, as_datasheet, as_elkholy, as_table
+from pvemu.model.constants import STC_IRRADIANCE, STC_TEMP_C
+from pvemu.model.diode_curve import DiodeCurve
+from pvemu.model.module import MAX_IRRADIANCE_W_M2, Module
+from pvemu.model.translations.base import Translation
+
+CURVE_METHODS = ("exact", "elkholy-l5p", "elkholy-l4p")
+IRRADIANCE_RANGE, CELL_TEMP_RANGE = (5.0, MAX_IRRADIANCE_W_M2), (-60.0, 120.0)
+_USUAL_STEEPNESS = (6.0, 45.0)  # Voc/nNsVth
+_MOST_AMPS, _MOST_VOLTS = 200.0, 2000.0
+
+
+@dataclass(frozen=True)
+class CurveFit:
+    """`curve` is at the conditions of the measurement. `module` gives it there, and translates it."""
+
+    name: str
+    method: str
+    sweep: Sweep
+    conditions: Conditions
+    cells: int | None
+    curve: DiodeCurve
+    scores: CurveScores
+    ideality: float | None
+    warnings: list[str]
+    _problem: CurveProblem
+    _optimum: Optimum
+
+    @property
+    def parameters(self) -> dict[str, float]:
+        return self.curve.parameters
+
+    @property
+    def rmse(self) -> float:
+        return self.scores.rmse
+
+    @cached_property
+    def intervals(self) -> dict[str, confidence.Interval]:
+        """95 % confidence of each parameter."""
+        find = confidence.linear_intervals if self.method == "exact" else confidence.refitted_intervals
+        return find(self._problem, self._optimum)
+
+    @cached_property
+    def module(self) -> Module:
+        try:
+            return fitted_module(self.name, self._translation(), self.cells)
+        except InputError:
+            raise
+        except ValueError as error:
+            raise InputError(f"The fit gives no usable module ({error}) Emulate it as a table.") from None
+
+    @property
+    def table_module(self) -> Module:
+        """The measured points themselves, steps and all."""
+        return fitted_module(self.name, as_table(self.sweep, self.conditions), self.cells)
+
+    def _translation(self) -> Translation:
+        if self.method == "exact":
+            return as_datasheet(self.curve, self.conditions)
+        return as_elkholy(self.curve, self.conditions, self.cells, "l4p" if "l4p" in self.method else "l5p")
+
+
+def fit_curve(
+    volts: ArrayLike,
+    amps: ArrayLike,
+    cells: int | None = None,
+    irradiance: float | None = None,
+    cell_temp: float | None = None,
+    *,
+    method: str = "exact",
+    alpha_isc: float | str | None = None,
+    beta_voc: float | str | None = None,
+    name: str = "Measured curve",
+) -> CurveFit:
+    """Points may come in any order and with either sign. A condition that is left out is the standard one."""
+    method, cells = method_named(method, CURVE_METHODS), None if cells is None else check_cells(cells)
+    conditions = checked_conditions(irradiance, cell_temp, alpha_isc, beta_voc)
+    sweep = ordered_sweep(volts, amps)
+    problem = CurveProblem(sweep, has_shunt=method != "elkholy-l4p")
+    if method == "exact":
+        optimum = problem.refine(problem.start_from_grid())
+    else:
+        optimum = _refine_elkholy_starts(problem, sweep)
+    curve = problem.curve(optimum.unknowns)
+    scores = curve_scores(sweep.amps, curve.current(sweep.volts))
+    ideality = curve.nNsVth / thermal_voltage(cells, conditions.cell_temp) if cells else None
+    warnings = faults(sweep, scores.rmse) + _doubts(curve, ideality, cells)
+    return CurveFit(
+        name, method, sweep, conditions, cells, curve, scores, ideality, warnings, problem, optimum
+    )
+
+
+def checked_conditions(
+    irradiance: float | None,
+    cell_temp: float | None,
+    alpha_isc: float | str | None,
+    beta_voc: float | str | None,
+) -> Conditions:
+    return Conditions(
+        STC_IRRADIANCE
+        if irradiance is None
+        else check_range("irradiance", irradiance, *IRRADIANCE_RANGE, "W/m²"),
+        STC_TEMP_C if cell_temp is None else check_range("cell_temp", cell_temp, *CELL_TEMP_RANGE, "°C"),
+        None if alpha_isc is None else read_coefficient(ALPHA_ISC, alpha_isc),
+        None if beta_voc is None else read_coefficient(BETA_VOC, beta_voc),
+    )
+
+
+def _refine_elkholy_starts(problem: CurveProblem, sweep: Sweep) -> Optimum:
+    isc, voc, _, _ = points = sweep.rough_points
+    starts = [elkholy.five_parameter_start(*points), *elkholy.alternative_starts(*points)]
+    optima = (problem.refine(problem.start_from(*elkholy.bounded(start, isc, voc))) for start in starts)
+    return min(optima, key=lambda optimum: optimum.squares)
+
+
+def _doubts(curve: DiodeCurve, ideality: float | None, cells: int | None) -> list[str]:
+    found, steepness = [], curve.voc / curve.nNsVth
+    if ideality and cells:
+        found += implausible_diode(ideality, curve.voc, cells)
+    elif not _USUAL_STEEPNESS[0] <= steepness <= _USUAL_STEEPNESS[1]:
+        found.append(
+            f"The diode is implausible: Voc is {steepness:.3g} times nNsVth, not {_USUAL_STEEPNESS[0]:g} to "
+            f"{_USUAL_STEEPNESS[1]:g}. Do not trust the curve at other conditions."
+        )
+    if curve.isc > _MOST_AMPS:
+        found.append(f"Isc is {curve.isc:.4g} A. If the currents are in mA, give --current-unit mA.")
+    if curve.voc > _MOST_VOLTS or (cells and curve.voc > 10 * cells):
+        found.append(f"Voc is {curve.voc:.4g} V. If the voltages are in mV, give --voltage-unit mV.")
+    return found

@@ -1,0 +1,132 @@
+"""From a datasheet to a module, by the default method or by a paper's."""
+
+import warnings
+from collections.abc import Callable, Iterable
+from typing import NamedTuple
+
+from pvemu.errors import InputError, suggest
+from pvemu.fitting.ben_hmamou import solve_ben_hmamou, solve_ben_hmamou_peak
+from pvemu.fitting.checks import check_range, fitted_module, implausible_diode, thermal_voltage
+from pvemu.fitting.coefficients import ALPHA_ISC, BETA_VOC, GAMMA_PMP, unusual
+from pvemu.fitting.elkholy import solve_elkholy_l4p, solve_elkholy_l5p
+from pvemu.fitting.exact import solve_exact
+from pvemu.fitting.ma import solve_ma
+from pvemu.fitting.ratings import Choices, Ratings, Solution, checked_ratings
+from pvemu.fitting.wu import solve_wu
+from pvemu.model.constants import STC_IRRADIANCE, STC_TEMP_C
+from pvemu.model.module import Module
+
+METHODS: dict[str, Callable[[Ratings, Choices], Solution]] = {
+    "exact": solve_exact,
+    "elkholy-l5p": solve_elkholy_l5p,
+    "elkholy-l4p": solve_elkholy_l4p,
+    "ma": solve_ma,
+    "ben-hmamou": solve_ben_hmamou,
+    "ben-hmamou-peak": solve_ben_hmamou_peak,
+    "wu": solve_wu,
+}
+_ALIASES = {"elkholy": "elkholy-l5p", "benhmamou": "ben-hmamou"}
+_TAKEN_BY = {"ideality": ("exact", "ben-hmamou"), "shunt_conductance": ("wu",)}
+_WARMING_K = 25.0
+_MOST_POINT_ERROR = 0.01
+_MOST_COEFFICIENT_ERROR = 0.1
+
+
+class DatasheetFit(NamedTuple):
+    module: Module
+    method: str
+    parameters: dict[str, float]
+    ideality: float
+    errors_percent: dict[str, float]
+    """Of the model's five points and its temperature coefficients, against the datasheet's."""
+    warnings: list[str]
+
+
+def fit_datasheet(
+    isc: float,
+    voc: float,
+    imp: float,
+    vmp: float,
+    alpha_isc: float | str,
+    beta_voc: float | str,
+    cells: int,
+    gamma_pmp: float | str | None = None,
+    *,
+    method: str = "exact",
+    name: str | None = None,
+    noct: float = 45.0,
+    voc_noct: float | None = None,
+    ideality: float | None = None,
+    shunt_conductance: float | None = None,
+) -> Module:
+    """The module with these values at 1000 W/m² and 25 °C, and `cells` in series.
+
+    A coefficient is text with a unit, such as "-0.33%/K", or a number in A/K, V/K and, for power, %/K.
+    An impossible datasheet raises InputError, and a doubtful one gives a UserWarning.
+    """
+    ratings = checked_ratings(isc, voc, imp, vmp, alpha_isc, beta_voc, cells, gamma_pmp, noct, voc_noct)
+    fit = fit_ratings(ratings, method, Choices(ideality, shunt_conductance), name)
+    for warning in fit.warnings:
+        warnings.warn(warning, stacklevel=2)
+    return fit.module
+
+
+def fit_ratings(
+    ratings: Ratings, method: str = "exact", choices: Choices | None = None, name: str | None = None
+) -> DatasheetFit:
+    method, choices = method_named(method, METHODS), choices or Choices()
+    _check_choices(method, choices)
+    translation, remarks = METHODS[method](ratings, choices)
+    module = fitted_module(name or f"{ratings.pmp:.4g} W module", translation, ratings.cells, ratings.noct)
+    parameters = module.at(STC_IRRADIANCE, STC_TEMP_C).parameters or {}
+    ideality = parameters["nNsVth"] / thermal_voltage(ratings.cells)
+    errors = rating_errors(module, ratings)
+    remarks += unusual(ALPHA_ISC, ratings.alpha_isc / ratings.isc)
+    remarks += unusual(BETA_VOC, ratings.beta_voc / ratings.voc)
+    remarks += unusual(GAMMA_PMP, ratings.gamma_pmp) if ratings.gamma_pmp else []
+    remarks += implausible_diode(ideality, ratings.voc, ratings.cells)
+    missed = [
+        f"{key} by {error:+.1f} %"
+        for key, error in errors.items()
+        if abs(error) > 100 * (_MOST_COEFFICIENT_ERROR if "_" in key else _MOST_POINT_ERROR)
+    ]
+    remarks += [f"The model misses the datasheet's {', '.join(missed)}."] if missed else []
+    return DatasheetFit(module, method, parameters, ideality, errors, remarks)
+
+
+def rating_errors(module: Module, ratings: Ratings) -> dict[str, float]:
+    """In percent. The coefficients are the model's between 25 and 50 °C."""
+    stc, warm = module.at(STC_IRRADIANCE, STC_TEMP_C), module.at(STC_IRRADIANCE, STC_TEMP_C + _WARMING_K)
+    ratios = {key: getattr(stc, key) / getattr(ratings, key) for key in ("isc", "voc", "imp", "vmp", "pmp")}
+    ratios["beta_voc"] = (warm.voc - stc.voc) / _WARMING_K / ratings.beta_voc
+    if ratings.gamma_pmp:
+        ratios["gamma_pmp"] = (warm.pmp / stc.pmp - 1.0) / _WARMING_K / ratings.gamma_pmp
+    return {key: 100 * (ratio - 1.0) for key, ratio in ratios.items()}
+
+
+def method_named(name: str, methods: Iterable[str]) -> str:
+    """The method's name in its one spelling."""
+    spelt = name.strip().lower().replace("_", "-").replace(" ", "-")
+    spelt = _ALIASES.get(spelt, spelt)
+    if spelt == "humada":
+        raise InputError("Humada's method is a regression on a field log. Use `pvemu fit log FILE`.")
+    if spelt not in methods:
+        raise InputError(f"There is no method '{name}' for this fit. {suggest(spelt, methods)}")
+    return spelt
+
+
+def choices_for(method: str, choices: Choices) -> Choices:
+    """Those that the method takes."""
+    return Choices(**{key: value for key, value in choices._asdict().items() if method in _TAKEN_BY[key]})
+
+
+def _check_choices(method: str, choices: Choices) -> None:
+    for key, value in choices._asdict().items():
+        if value is not None and method not in _TAKEN_BY[key]:
+            raise InputError(
+                f"{key} is for the method {' or '.join(_TAKEN_BY[key])}, not {method}. Leave it out."
+            )
+    if choices.ideality is not None:
+        check_range("ideality", choices.ideality, 0.1, 20)
+    if choices.shunt_conductance is not None:
+        check_range("shunt_conductance", choices.shunt_conductance, 0, 1000, "S")

@@ -1,0 +1,80 @@
+"""What a datasheet states, checked, and what a method makes of it."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from pvemu.errors import InputError
+from pvemu.fitting.checks import check_cells, check_range
+from pvemu.fitting.coefficients import ALPHA_ISC, BETA_VOC, GAMMA_PMP, read_coefficient
+from pvemu.model.translations.base import Translation
+
+
+@dataclass(frozen=True, slots=True)
+class Ratings:
+    """At standard test conditions, in SI units."""
+
+    isc: float
+    voc: float
+    imp: float
+    vmp: float
+    alpha_isc: float
+    beta_voc: float
+    cells: int
+    gamma_pmp: float | None = None
+    """Relative, 1/K."""
+    noct: float = 45.0
+    voc_noct: float | None = None
+    """At 800 W/m² and the NOCT."""
+
+    @property
+    def pmp(self) -> float:
+        return self.imp * self.vmp
+
+
+class Choices(NamedTuple):
+    """What some methods leave to the user."""
+
+    ideality: float | None = None
+    shunt_conductance: float | None = None
+
+
+class Solution(NamedTuple):
+    translation: Translation
+    warnings: list[str]
+
+
+def checked_ratings(
+    isc: float,
+    voc: float,
+    imp: float,
+    vmp: float,
+    alpha_isc: float | str,
+    beta_voc: float | str,
+    cells: int,
+    gamma_pmp: float | str | None = None,
+    noct: float = 45.0,
+    voc_noct: float | None = None,
+) -> Ratings:
+    """Refuses, by name, whatever no module can have."""
+    isc, imp = check_range("isc", isc, 1e-6, 1e4, "A"), check_range("imp", imp, 1e-6, 1e4, "A")
+    voc, vmp = check_range("voc", voc, 0.1, 3000, "V"), check_range("vmp", vmp, 0.05, 3000, "V")
+    for name, value, whole_name, whole in (("imp", imp, "isc", isc), ("vmp", vmp, "voc", voc)):
+        if value >= whole:
+            raise InputError(f"{name} = {value:g} must be below {whole_name} = {whole:g}. Are they swapped?")
+        if value <= whole / 2:
+            raise InputError(
+                f"{name} = {value:g} must be above half of {whole_name} = {whole:g}: no evenly lit module "
+                "has its maximum power lower. Check the values and their units."
+            )
+    return Ratings(
+        isc,
+        voc,
+        imp,
+        vmp,
+        isc * read_coefficient(ALPHA_ISC, alpha_isc).share(isc),
+        voc * read_coefficient(BETA_VOC, beta_voc).share(voc),
+        check_cells(cells),
+        None if gamma_pmp is None else read_coefficient(GAMMA_PMP, gamma_pmp).share(imp * vmp),
+        check_range("noct", noct, 20, 80, "°C"),
+        None if voc_noct is None else check_range("voc_noct", voc_noct, voc / 2, voc, "V"),
+    )

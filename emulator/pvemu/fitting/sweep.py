@@ -1,0 +1,127 @@
+"""A measured I-V sweep: put in order, summed up, and examined for steps and disturbances."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pvemu.errors import InputError
+from pvemu.model.cleaning import MAX_POINTS
+from pvemu.model.curve import Floats
+
+LEAST_POINTS = 6
+# Shares of Isc.
+_MOST_STEP = 0.0125
+_MOST_RMSE = 0.01
+_MOST_CURRENT_LEFT = 0.3
+_NOISE_MULTIPLE = 6.0
+
+
+class Sweep(NamedTuple):
+    """Volts rise, and both are positive where the module gives power."""
+
+    volts: Floats
+    amps: Floats
+
+    @property
+    def rough_points(self) -> tuple[float, float, float, float]:
+        """Isc, Voc, Imp and Vmp, as far as single points tell them."""
+        volts, amps = self
+        peak = int(np.argmax(np.where(volts > 0, volts * amps, 0.0)))
+        imp, vmp = float(amps[peak]), float(volts[peak])
+        isc = max(float(np.interp(0.0, volts, amps)), 1.01 * imp)
+        voc = float(np.interp(0.0, -np.minimum.accumulate(amps[peak:]), volts[peak:]))
+        return isc, max(voc, 1.05 * vmp), imp, vmp
+
+
+def ordered_sweep(volts: ArrayLike, amps: ArrayLike) -> Sweep:
+    """From points in any order and of either sign. A tracer's padding is dropped."""
+    try:
+        v, i = np.asarray(volts, dtype=np.float64), np.asarray(amps, dtype=np.float64)
+    except (TypeError, ValueError):
+        raise InputError("The voltages and currents must be numbers.") from None
+    if v.ndim != 1 or v.shape != i.shape or v.size > MAX_POINTS:
+        raise InputError(f"A curve is two lists of one length, with at most {MAX_POINTS} points.")
+    kept = np.isfinite(v) & np.isfinite(i) & ((v != 0) | (i != 0))
+    v, i = v[kept], i[kept]
+    if v.size and max(np.abs(v).max(), np.abs(i).max()) >= 1e6:
+        raise InputError(
+            "A value is a million or more, which is no voltage or current. Remove overload codes."
+        )
+    if (distinct := np.unique(v).size) < LEAST_POINTS:
+        raise InputError(f"The curve has {distinct} different voltages. A fit needs {LEAST_POINTS} or more.")
+    if np.dot(v - v.mean(), i - i.mean()) > 0:
+        i = -i
+    if np.sum((v < 0) & (i < 0)) > np.sum((v > 0) & (i > 0)):
+        v, i = -v, -i
+    order = np.lexsort((-i, v))
+    v, i = v[order], i[order]
+    # Some tracers go on past Voc, and write zero for the current that they cannot sink.
+    end = int(np.flatnonzero(i)[-1]) + 2 if i.any() else 0
+    if v[end:].size and v[-1] > 1.01 * v[max(end - 1, 0)]:
+        v, i = v[:end], i[:end]
+    giving = (v > 1e-6) & (i > 1e-9)
+    if giving.sum() < LEAST_POINTS - 2 or i[-1] > 0.97 * i[giving].max() or v.size < LEAST_POINTS:
+        raise InputError(
+            "The points are no I-V curve of a lit module: the current must fall as the voltage rises "
+            "towards Voc. Check the columns."
+        )
+    return Sweep(v, i)
+
+
+def faults(sweep: Sweep, rmse: float) -> list[str]:
+    """Warnings about what no single diode can follow."""
+    volts, amps = sweep
+    isc, voc, _, _ = sweep.rough_points
+    found = []
+    depth_a, at_v = _deepest_hollow(sweep, voc, isc)
+    noise_a = _noise(amps[volts < 0.7 * voc])
+    if depth_a > max(_MOST_STEP * isc, _NOISE_MULTIPLE * noise_a):
+        found.append(
+            f"The curve is stepped or disturbed: near {at_v:.3g} V its current sags by {depth_a / isc:.1%} "
+            "of Isc, as from shade, a bypass diode or changing light. The parameters describe no real diode."
+        )
+    elif rmse > _MOST_RMSE * isc:
+        found.append(
+            f"The curve is noisy or disturbed: the fit misses it by {rmse / isc:.1%} of Isc (RMS). "
+            "Look at the residuals."
+        )
+    if amps[-1] > _MOST_CURRENT_LEFT * isc:
+        found.append(f"The sweep stops at {amps[-1] / isc:.0%} of Isc, so Voc and Rs are extrapolated.")
+    if volts[0] > 0.5 * voc:
+        found.append(
+            f"The sweep starts at {volts[0] / voc:.0%} of Voc, so Isc and the shunt are extrapolated."
+        )
+    return found
+
+
+def _deepest_hollow(sweep: Sweep, voc: float, isc: float) -> tuple[float, float]:
+    """An evenly lit curve is concave. This is how far it lies under its concave hull, and where."""
+    lit = (sweep.volts >= 0) & (sweep.amps >= 0)
+    x, y = sweep.volts[lit] / voc, sweep.amps[lit] / isc
+    hull: list[tuple[float, float]] = []
+    for point in zip(x.tolist(), y.tolist(), strict=True):
+        if hull and point[0] == hull[-1][0]:
+            continue
+        while len(hull) > 1 and _slope(hull[-2], hull[-1]) <= _slope(hull[-2], point):
+            hull.pop()
+        hull.append(point)
+    if len(hull) < 2:
+        return 0.0, 0.0
+    hull_x, hull_y = np.array(hull).T
+    slopes = np.diff(hull_y) / np.diff(hull_x)
+    slope = slopes[np.clip(np.searchsorted(hull_x, x) - 1, 0, slopes.size - 1)]
+    # Measured square to the hull, so that an error of voltage on the steep side counts for little.
+    depth = (np.interp(x, hull_x, hull_y) - y) / np.hypot(1.0, slope)
+    deepest = int(np.argmax(depth))
+    return float(depth[deepest]) * isc, float(x[deepest]) * voc
+
+
+def _slope(left: tuple[float, float], right: tuple[float, float]) -> float:
+    return (right[1] - left[1]) / (right[0] - left[0])
+
+
+def _noise(amps: Floats) -> float:
+    """The standard deviation of white noise, from second differences. A few steps do not move it."""
+    return float(np.median(np.abs(np.diff(amps, 2)))) / (0.6745 * math.sqrt(6.0)) if amps.size > 4 else 0.0
