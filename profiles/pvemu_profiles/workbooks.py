@@ -84,10 +84,10 @@ def _rows(path: Path, sheet: Any) -> Iterator[list[str]]:
     with _damage_reported(path):
         sheet.reset_dimensions()  # some writers state a wrong size, which would cut the sheet short
         for values in sheet.iter_rows(values_only=True):
-            yield [_text(value) for value in values]
+            yield [cell_text(value) for value in values]
 
 
-def _text(value: object) -> str:
+def cell_text(value: object) -> str:
     if isinstance(value, datetime.timedelta):
         minutes, seconds = divmod(round(value.total_seconds(), 3), 60)
         return f"{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:06.3f}"

@@ -1,0 +1,71 @@
+"""The energy that a profile gives at the maximum power point, and how that compares with measured power."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pvemu.model.array import Array
+from pvemu.model.curve import Floats
+from pvemu_profiles.clocks import HOUR_S
+from pvemu_profiles.profile import Profile, watt_hours
+from pvemu_profiles.scores import Scores, score
+
+DEFAULT_SCORE_FLOOR = 0.01
+"""Scores are relative, so the tiny powers of dawn and dusk would swamp them."""
+
+_DRAWN_POINTS = 4000
+
+
+@dataclass(frozen=True)
+class Comparison:
+    measured_energy_wh: float
+    modelled_energy_wh: float
+    """Over the same stretches: those with a measurement at both ends."""
+    scores: Scores
+    floor_w: float
+    """Rows that measure no more than this are not scored."""
+
+
+@dataclass(frozen=True)
+class EnergyYield:
+    profile: Profile
+    power_w: Floats
+    """At each of the profile's points."""
+
+    @property
+    def energy_wh(self) -> float:
+        return watt_hours(self.profile.time_s, self.power_w)
+
+    def compare(self, floor_w: float | None = None) -> Comparison | None:
+        """None unless some measured power passes `floor_w`, by default a hundredth of the highest."""
+        measured = self.profile.series.get("power_w")
+        if measured is None:
+            return None
+        highest_w = float(np.nanmax(measured, initial=0.0))
+        floor_w = DEFAULT_SCORE_FLOOR * highest_w if floor_w is None else floor_w
+        if highest_w <= floor_w:
+            return None
+        rows = np.flatnonzero(~np.isnan(measured))
+        hours = np.diff(self.profile.time_s[rows]) / HOUR_S
+        hours[hours > 2.5 * np.median(hours if len(hours) else 0)] = 0.0  # a gap in the measurements
+        real, model = measured[rows].clip(0), self.power_w[rows]
+        measured_wh, modelled_wh = (float(np.sum(hours * (w[1:] + w[:-1]))) / 2 for w in (real, model))
+        return Comparison(
+            measured_wh, modelled_wh, score(real[real > floor_w], model[real > floor_w]), floor_w
+        )
+
+
+def energy_yield(array: Array, profile: Profile) -> EnergyYield:
+    """A moving shade runs on the profile's clock."""
+    if not profile.clock.has_date and len(profile.time_s) < _DRAWN_POINTS:
+        # Power is not a straight line between the corners of a ramp.
+        profile = profile.with_points(np.linspace(0.0, profile.duration_s, _DRAWN_POINTS))
+    power_w = np.zeros_like(profile.time_s)
+    times, irradiance, cell_temp = (
+        profile.time_s.data,
+        profile.irradiance.data,
+        profile.series["cell_temp"].data,
+    )
+    for point in np.flatnonzero(profile.irradiance > 0).data:
+        power_w[point] = array.at(irradiance[point], cell_temp[point], array.shade_at(times[point])).pmp
+    return EnergyYield(profile, power_w)

@@ -1,0 +1,70 @@
+"""The columns to read for each series: the user's, or else the likeliest that has values."""
+
+from pvemu_profiles.profile_settings import ProfileSettings
+from pvemu_profiles.weather import roles
+from pvemu_profiles.weather.findings import Findings
+from pvemu_profiles.weather.layout import Column, Layout
+
+Choices = dict[str, list[list[Column]]]
+"""For each series, best first, the columns that add up to it."""
+
+_FLAGS = {
+    "irradiance": "irradiance_column",
+    "cell_temp": "cell_temp_column",
+    "air_temp": "air_temp_column",
+    "wind_speed": "wind_column",
+    "power_w": "power_column",
+}
+
+
+def flag_of(role: str) -> str:
+    return f"--{_FLAGS[role].replace('_', '-')}"
+
+
+def find_choices(
+    layout: Layout, time_columns: set[int], settings: ProfileSettings, wanted: set[str], found: Findings
+) -> Choices:
+    named: Choices = {}
+    for role, key in _FLAGS.items():
+        if (text := getattr(settings, key)) is not None:
+            is_none = role != "irradiance" and text.strip().casefold() == "none"
+            named[role] = [] if is_none else [layout.named(text, f"{found.path}: {flag_of(role)}")]
+    taken = time_columns | {
+        column.index for choices in named.values() for choice in choices for column in choice
+    }
+    cell, air, unsaid = roles.temperature_choices(layout, taken)
+    irradiance = roles.irradiance_choices(layout, horizontal_first=settings.tilt is not None)
+    if not any(column.name for column in layout.columns):
+        rest = [column for column in layout.columns if column.index not in time_columns]
+        if 1 <= len(rest) <= 2 and "irradiance" not in named:
+            irradiance, unsaid = [rest[:1]], [column for column in rest[1:] if column.index not in taken]
+            found.note(
+                "The file has no header, so its columns are taken as time, irradiance and temperature."
+            )
+    if unsaid and not (air and cell) and wanted & {"cell_temp", "air_temp"}:
+        is_air = bool(cell or settings.thermal_model) or roles.is_weather_station(layout)
+        if not air and not any(named.get(role) for role in ("cell_temp", "air_temp")):
+            cell, air = (cell, unsaid) if is_air else (unsaid, air)
+            if (
+                not is_air
+                or (not cell and layout.kind in ("table", "Parquet", "JSON"))
+                or "workbook" in layout.kind
+            ):
+                whose, other = ("air", "cell_temp") if is_air else ("cell", "air_temp")
+                found.note(f"{unsaid[0]} is taken as the {whose}'s temperature; {flag_of(other)} overrides.")
+    if named.get("air_temp") and "cell_temp" not in named:
+        cell = []
+    singles = {
+        "cell_temp": cell,
+        "air_temp": air,
+        "wind_speed": roles.wind_choices(layout),
+        "power_w": roles.power_choices(layout),
+        "dni": roles.light_choices(layout, "dni"),
+        "dhi": roles.light_choices(layout, "dhi"),
+    }
+    choices = {role: [[c] for c in columns if c.index not in taken] for role, columns in singles.items()}
+    choices = {"irradiance": [c for c in irradiance if c[0].index not in taken], **choices, **named}
+    if not choices["irradiance"]:
+        names = ", ".join(str(column) for column in layout.columns[:12]) + ", …" * (len(layout.columns) > 12)
+        raise found.error(f"no irradiance column was found among {names}. Name one with --irradiance-column.")
+    return {role: found_ones for role, found_ones in choices.items() if role in wanted and found_ones}

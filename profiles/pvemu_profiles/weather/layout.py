@@ -1,0 +1,208 @@
+"""Where a table's data begin, and what its columns are called."""
+
+import re
+from collections import Counter
+from dataclasses import dataclass, field
+from functools import cached_property
+
+from pvemu_profiles.cells import evident_decimal_mark, is_missing, parse_number, split_unit, words
+from pvemu_profiles.errors import InputError, suggest
+from pvemu_profiles.profile import Site
+from pvemu_profiles.tables import SPACES, Row
+from pvemu_profiles.weather.sources import Source
+from pvemu_profiles.weather.stamps import stamp_parts
+from pvemu_profiles.weather.units import Unit, find_unit
+
+_SAMPLE_ROWS = 60
+_HEADER_ROWS = 6
+_NAMING = re.compile(r"time|date|stamp|year|hour|irr|rad|ghi|poa|glob|sol|temp|wind|zeit|datum|strahl", re.I)
+_WITH_UNIT = re.compile(r"[-+]?[\d.,]+\s*([^\d\s.,:].{0,7})")
+
+
+@dataclass(frozen=True)
+class Column:
+    index: int
+    name: str
+    """As in the header."""
+    sample: tuple[str, ...]
+    """Cells from the top of the file, without the missing ones."""
+    below: tuple[str, ...] = ()
+    """What further header rows say of it."""
+    flag_index: int | None = None
+    """The column in which 99 marks this one's value as missing."""
+
+    @cached_property
+    def suffix(self) -> str:
+        """A unit that follows the number in each cell."""
+        return _suffix(self.sample[0]) if self.sample else ""
+
+    @cached_property
+    def unit(self) -> Unit | None:
+        bracketed = re.findall(r"[(\[]([^()\[\]]*)[)\]]", self.name)[::-1]
+        parts = re.split(r"[\s_]+", self.name)
+        tails = ("".join(parts[-count:]) for count in (3, 2, 1) if len(parts) > count)
+        stated = (self.suffix, *self.below, *bracketed, split_unit(self.name)[1], *tails)
+        # G(h) is no time in hours, and "W/m2" alone may head a column.
+        if re.fullmatch(r"\w{1,2}\([hin]\)", self.name, re.I) and self.name[0] not in "tT":
+            stated = self.below
+        return next(filter(None, map(find_unit, (*stated, self.name if "/" in self.name else ""))), None)
+
+    @cached_property
+    def text(self) -> str:
+        """The words of its name, apart from a unit in brackets, with single spaces between."""
+        name, unit = split_unit(self.name)
+        is_unit = self.unit is not None and find_unit(unit) is not None and self.name[-1] in ")]"
+        extra = [text for text in self.below if not find_unit(text)]
+        return " ".join(words(" ".join([name if is_unit else self.name, *extra])))
+
+    def __str__(self) -> str:
+        return f"'{self.name}'" if self.name else f"column {self.index + 1}"
+
+
+@dataclass(frozen=True)
+class Layout:
+    kind: str
+    first_line: int
+    columns: list[Column]
+    preamble: list[Row] = field(default_factory=list)
+    """The rows above the names."""
+    site: Site | None = None
+    utc_offset_s: float | None = None
+    time_label: str = "instant"
+    irradiance_delay_s: float = 0.0
+    """How long after its stamp a row's sun was seen."""
+
+    @cached_property
+    def decimal_mark(self) -> str | None:
+        return evident_decimal_mark(cell for column in self.columns for cell in column.sample)
+
+    def named(self, text: str, flag: str) -> list[Column]:
+        """The column of this name or number, or several that are joined by +."""
+        if column := self._find(text):
+            return [column]
+        found = [self._find(part) for part in text.split("+")]
+        if all(found):
+            return [column for column in found if column]
+        names = [column.name or str(column.index + 1) for column in self.columns]
+        raise InputError(f"{flag}: there is no column '{text}'. {suggest(text, names)}")
+
+    def _find(self, text: str) -> Column | None:
+        text = text.strip()
+        for spell in (str, str.casefold, words, lambda name: words(split_unit(name)[0])):
+            matches = [column for column in self.columns if spell(text) and spell(column.name) == spell(text)]
+            if matches:
+                return matches[0]
+        is_number = text.isdecimal() and len(text) < 6 and 1 <= int(text) <= len(self.columns)
+        return self.columns[int(text) - 1] if is_number else None
+
+
+def named_columns(names: list[str], data: list[Row], below: list[Row] | None = None) -> list[Column]:
+    def cells(rows: list[Row], index: int) -> tuple[str, ...]:
+        return tuple(c for row in rows for c in row.cells[index : index + 1] if not is_missing(c))
+
+    return [
+        Column(n, name, cells(data[:_SAMPLE_ROWS], n), cells(below or [], n)) for n, name in enumerate(names)
+    ]
+
+
+def find_layout(source: Source) -> Layout:
+    """Of any table: the data are the rows like most others, and the names lie just above the first."""
+    head = source.head
+    is_data, filled = _data_rows(head)
+    if not any(is_data):
+        reason = "has no rows of time and irradiance" if head else "is empty"
+        raise InputError(f"{source.path}: the file {reason}. A profile needs a column of each, and two rows.")
+    first, names_at = is_data.index(True), None
+    for start in (n for n in range(1, len(head)) if is_data[n] and not is_data[n - 1]):
+        covering: list[int] = []
+        for n in range(start - 1, max(start - 1 - _HEADER_ROWS, -1), -1):
+            if is_data[n] or (covering and _has_values(head[n]) and _naming_score(head[covering[-1]])[0]):
+                break
+            covering += [n] * _covers(head[n], filled)
+        if covering:
+            first, names_at = start, max(covering, key=lambda n: _naming_score(head[n]))
+            break
+        if sum(is_data[:start]) > 20:
+            break
+    if names_at is not None and sum(is_data[:first]) > 20:  # a remark among data that have no header
+        first, names_at = is_data.index(True), None
+    data = [row for row, flag in zip(head[first:], is_data[first:], strict=True) if flag]
+    width = Counter(len(row.cells) for row in data).most_common(1)[0][0]
+    if names_at is None:
+        return Layout(source.kind, head[first].line, named_columns([""] * width, data), head[:first])
+    names = _aligned_names(source, head[names_at], data, width)
+    columns = named_columns(names, data, head[names_at + 1 : first])
+    return Layout(source.kind, head[first].line, columns, head[:names_at])
+
+
+def _suffix(cell: str) -> str:
+    found = _WITH_UNIT.fullmatch(cell)
+    return found[1] if found and find_unit(found[1]) else ""
+
+
+def _kind(cell: str) -> str:
+    if is_missing(cell):
+        return "missing"
+    if parse_number(cell) is not None or _suffix(cell):
+        return "number"
+    return "stamp" if stamp_parts(cell) else "text"
+
+
+def _data_rows(head: list[Row]) -> tuple[list[bool], list[int]]:
+    """Which rows are data, and which columns mostly hold values."""
+    kinds = [[_kind(cell) for cell in row.cells[:400]] for row in head[:250]]
+    counts = [row.count("number") + row.count("stamp") for row in kinds]
+    valued = [row for row, count in zip(kinds, counts, strict=True) if count >= 2]
+    valued = [row for row in valued if "stamp" in row] if sum("stamp" in r for r in valued) > 2 else valued
+    usual = valued[len(valued) // 2 :]
+    tally = Counter((index, kind) for row in usual for index, kind in enumerate(row))
+    stamped, numeric = (
+        sorted(index for (index, kind), count in tally.items() if kind == wanted and 2 * count >= len(usual))
+        for wanted in ("stamp", "number")
+    )
+
+    def is_data(row: list[str]) -> bool:
+        if stamped:
+            return row[stamped[0] : stamped[0] + 1] == ["stamp"]
+        there = [row[index] for index in numeric if index < len(row)]
+        return there[:1] == ["number"] and there.count("text") <= there.count("number")
+
+    return [is_data(row) for row in kinds] + [False] * (len(head) - len(kinds)), sorted(stamped + numeric)
+
+
+def _covers(row: Row, filled: list[int]) -> bool:
+    named = [n for n in filled if n < len(row.cells) and _kind(row.cells[n].lstrip("#")) == "text"]
+    return 2 * len(named) >= len(filled) and len(row.cells) > 1
+
+
+def _has_values(row: Row) -> bool:
+    return any(_kind(cell) in ("number", "stamp") for cell in row.cells)
+
+
+def _naming_score(row: Row) -> tuple[bool, int, int]:
+    names = {cell for cell in row.cells if _kind(cell.lstrip("#")) == "text" and not find_unit(cell)}
+    hits = 0 if row.cells[0].endswith(":") else sum(bool(_NAMING.search(name)) for name in names)
+    return hits > 0, len(names), hits
+
+
+def _aligned_names(source: Source, header: Row, data: list[Row], width: int) -> list[str]:
+    names = [header.cells[0].lstrip("#% "), *header.cells[1:]]
+    top = data[0].cells
+    if source.separator == SPACES:
+        if len(names) > width or not names[0]:
+            names = re.split(r"\t(?![(\[])", "\t".join(names).strip())
+            names = [name.replace("\t", " ") for name in names]
+        if len(names) == width - 1 and [stamp_parts(cell) - {"seconds"} for cell in top[:2]] == [
+            {"date"},
+            {"time"},
+        ]:
+            names.insert(1, "time")
+    has_points = any("." in cell and parse_number(cell) for row in data for cell in row.cells)
+    split_numbers = source.separator == "," and width > len(names) and top[-1].isdecimal() and not has_points
+    if split_numbers or (source.separator == SPACES and len(names) != width):
+        cure = "With decimal commas, separate" if split_numbers else "Separate"
+        raise InputError(
+            f"{source.path}, line {header.line}: {len(names)} names stand over rows of {width} cells. "
+            f"{cure} the columns by semicolons or tabs, and name each."
+        )
+    return names + [""] * (width - len(names))

@@ -1,0 +1,182 @@
+"""A weather file of any kind, as a profile."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from pvemu_profiles.clocks import HOUR_S, offset_name, span_name
+from pvemu_profiles.profile import Floats, Profile, Site
+from pvemu_profiles.profile_settings import ProfileSettings
+from pvemu_profiles.weather import quantities, roles
+from pvemu_profiles.weather.choosing import Choices, find_choices, flag_of
+from pvemu_profiles.weather.findings import Findings, counted
+from pvemu_profiles.weather.formats import open_source, recognise
+from pvemu_profiles.weather.gaps import with_gaps_settled
+from pvemu_profiles.weather.layout import Column, Layout
+from pvemu_profiles.weather.rows import Rows, read_rows
+from pvemu_profiles.weather.time_columns import find_time_columns
+
+_TITLES = {
+    "irradiance": "Irradiance",
+    "dni": "Direct normal irradiance",
+    "dhi": "Diffuse irradiance",
+    "cell_temp": "Cell temperature",
+    "air_temp": "Air temperature",
+    "wind_speed": "Wind speed",
+    "power_w": "Measured power",
+}
+_LIGHT = ("irradiance", "dni", "dhi")
+
+
+def read_weather(path: Path, settings: ProfileSettings, with_temperature: bool, with_power: bool) -> Profile:
+    """Only the columns that `settings` will use are read, and only they can be at fault."""
+    source = open_source(path, settings.sheet)
+    layout = recognise(source)
+    found = Findings(path, [f"Read as {layout.kind}, with data from line {layout.first_line}."])
+    times = find_time_columns(layout, settings, found)
+    wanted = _wanted(settings, with_temperature, with_power)
+    choices = find_choices(layout, {column.index for column in times.parts.values()}, settings, wanted, found)
+    while True:
+        # A column may prove to be empty. The next best is then read, with a clean sheet of notes.
+        attempt = Findings(path, list(found.notes))
+        chosen = {
+            role: best[0]
+            for role, best in choices.items()
+            if role != "air_temp" or "cell_temp" not in choices
+        }
+        rows = read_rows(
+            source, layout, times, [c for parts in chosen.values() for c in parts], settings, attempt
+        )
+        series = {role: _series(role, parts, rows, settings, attempt) for role, parts in chosen.items()}
+        dead = [
+            role for role, values in series.items() if np.sum(~np.isnan(values)) < 1 + (role == "irradiance")
+        ]
+        if not dead:
+            break
+        for role in dead:
+            _pass_over(role, choices, rows, settings, found)
+    rows.values.clear()
+    profile = _assemble(rows, series, chosen["irradiance"][0], layout, settings, attempt)
+    columns = {role: "+".join(c.name or str(c.index + 1) for c in parts) for role, parts in chosen.items()}
+    return replace(profile, columns=columns, notes=tuple(attempt.notes))
+
+
+def _wanted(settings: ProfileSettings, with_temperature: bool, with_power: bool) -> set[str]:
+    reads_temperature = with_temperature and settings.air_temp is None
+    is_wanted = {
+        "irradiance": True,
+        "dni": settings.tilt is not None,
+        "dhi": settings.tilt is not None,
+        "cell_temp": reads_temperature and settings.thermal_model is None,
+        "air_temp": reads_temperature,
+        "wind_speed": with_temperature and settings.thermal_model == "faiman" and settings.wind_speed is None,
+        "power_w": with_power,
+    }
+    return {role for role, flag in is_wanted.items() if flag}
+
+
+def _pass_over(role: str, choices: Choices, rows: Rows, settings: ProfileSettings, found: Findings) -> None:
+    column = choices[role].pop(0)[0]
+    line, text = rows.unreadable.get(column.index, (None, ""))
+    fault = f"{column} has too few usable values" + (
+        f", and holds text such as '{text[:40]}'" if line else ""
+    )
+    if not choices[role]:
+        del choices[role]
+        is_named = role not in ("dni", "dhi") and getattr(settings, flag_of(role)[2:].replace("-", "_"))
+        if role == "irradiance" or is_named:
+            raise found.error(f"{fault}. Check its unit, or name another with {flag_of(role)}.", line)
+    found.note(f"{fault}, so it is passed over.")
+
+
+def _series(role: str, parts: list[Column], rows: Rows, settings: ProfileSettings, found: Findings) -> Floats:
+    """The sum of `parts` in our units, with NaN where it is missing."""
+    total, wording = np.zeros(len(rows.time_s)), ""
+    for column in parts:
+        values = quantities.without_codes(rows.values[column.index], is_power=role == "power_w")
+        if role in _LIGHT:
+            span_s = rows.time_s[-1] - rows.time_s[0]
+            # A part of the whole, or the sun's beam on a dull day, may well be small.
+            is_part = len(parts) > 1 or role != "irradiance"
+            unit_name = settings.irradiance_unit or ("W/m2" if is_part and not column.unit else None)
+            values, wording = quantities.as_irradiance(values, column, unit_name, rows.step_s, span_s, found)
+        elif role == "wind_speed":
+            values, wording = quantities.as_wind_speed(values, column)
+        elif role == "power_w":
+            values, wording = quantities.as_power(values, column)
+        else:
+            values, wording = quantities.as_temperature(values, column, role, settings.temp_unit)
+        total += values
+    found.note(f"{_TITLES[role]}: {' + '.join(map(str, parts))}, {wording}.")
+    if missing := int(np.isnan(total).sum()):
+        line, text = rows.unreadable.get(parts[0].index, (None, ""))
+        example = f", such as '{text[:40]}' at line {line}" if line else ""
+        found.note(f"{parts[0]} has {counted(missing, 'missing or impossible value')}{example}.")
+    return quantities.without_night_offset(total, found) if role == "irradiance" else total
+
+
+def _assemble(
+    rows: Rows,
+    series: dict[str, Floats],
+    column: Column,
+    layout: Layout,
+    settings: ProfileSettings,
+    found: Findings,
+) -> Profile:
+    time_s = rows.time_s
+    for role in series.keys() - {"irradiance", "power_w"}:
+        _fill(role, series[role], time_s, found)
+    is_lit = ~np.isnan(series["irradiance"])
+    if not is_lit.all():
+        time_s, series = time_s[is_lit], {role: values[is_lit] for role, values in series.items()}
+        if time_s[0] == time_s[-1]:
+            raise found.error(f"{column} has values at one time only. Name another with --irradiance-column.")
+    is_energy = "Wh" in (settings.irradiance_unit or "") or "J" in (settings.irradiance_unit or "")
+    is_energy |= (
+        column.unit is not None and column.unit.quantity == "irradiation" and not settings.irradiance_unit
+    )
+    label = settings.time_label or ("end" if is_energy else layout.time_label)
+    if label != "instant":
+        time_s, series = _centred(time_s, series, rows.step_s, label, found)
+    elif layout.irradiance_delay_s:
+        time_s = time_s + layout.irradiance_delay_s
+    site = layout.site
+    if settings.latitude is not None and settings.longitude is not None:
+        site = Site(settings.latitude, settings.longitude)
+    clock = replace(rows.clock, origin_s=float(time_s[0]))
+    if site:
+        found.note(f"Site: latitude {site.latitude:g}, longitude {site.longitude:g}.")
+    if clock.utc_offset_s is not None:
+        found.note(f"Time zone: {offset_name(clock.utc_offset_s)}.")
+    if clock.has_date and rows.step_s >= 12 * HOUR_S:
+        found.note(f"The rows are {span_name(rows.step_s)} apart, so the profile has no nights.")
+    profile = Profile(
+        str(found.path), time_s - time_s[0], series, len(rows.time_s), clock, site, roles.is_in_plane(column)
+    )
+    return with_gaps_settled(profile, rows.step_s, rows.is_drawn, settings, found)
+
+
+def _fill(role: str, values: Floats, time_s: Floats, found: Findings) -> None:
+    is_missing = np.isnan(values)
+    if is_missing.any():
+        known_s = time_s[~is_missing]
+        values[is_missing] = np.interp(time_s[is_missing], known_s, values[~is_missing])
+        longest_s = np.diff(known_s, prepend=time_s[0], append=time_s[-1]).max()
+        found.note(f"{_TITLES[role]} is filled in from its neighbours, over up to {span_name(longest_s)}.")
+    if role in _LIGHT:
+        values.clip(0, out=values)
+
+
+def _centred(
+    time_s: Floats, series: dict[str, Floats], step_s: float, label: str, found: Findings
+) -> tuple[Floats, dict[str, Floats]]:
+    """Each mean in the middle of its interval, and the first and last held to their intervals' edges."""
+    found.note(
+        f"Each stamp is the {label} of the {span_name(step_s)} that its row averages; --time-label overrides."
+    )
+    middles_s = time_s + (step_s if label == "start" else -step_s) / 2
+    padded = {role: np.pad(values, 1, "edge") for role, values in series.items()}
+    if "power_w" in padded:
+        padded["power_w"][[0, -1]] = np.nan
+    return np.concatenate(([middles_s[0] - step_s / 2], middles_s, [middles_s[-1] + step_s / 2])), padded

@@ -1,0 +1,140 @@
+"""Which column holds what, by its name and unit."""
+
+import re
+
+from pvemu_profiles.weather.layout import Column, Layout
+
+# Each is searched for in a name's words, in lower case and set apart by single spaces.
+_STATISTIC = (
+    r"\b(source|uncert\w*|flags?|qc|qcr|quality|status|std\w*|sd|dev|max\w*|peak|gust|count|error)\b"
+    r"|(?<!\d )\bmin(imum)?\b|accum|\bcum|\b(daily|today)\b"
+)
+_TEMPERATURE = (
+    r"temp(?!o|s\b)|\btmp|\bt ?(mod|cell|amb|air|pv|bom|a|c|m)?( \d+)?( avg)?$|\bt (mod|cell|amb|air)|温度"
+)
+_OTHER_LIGHT = (
+    r"clear|clrsky|\bcs\b|\betrn?\b|extra|\btoa\b|illum|\blum|\buv|\bpar\b|\bppfd|\bir\b|infra|long ?wave|\blw"
+    r"|\bnet|refl|upwell|\b(up|out|uw|rear|back|zenith|azimuth|angle|elevation|height|duration|time)\b"
+    r"|albedo|^gr i|therm|terrestrial|volt|current|\bbhi\b|\bratio\b"
+)
+_DIRECT = r"\bdni|\bbni\b|dire[ck]t|\bbeam|^gb [ni]\b|\bdn\b|\bdir\b"
+_DIFFUSE = r"\bdhi|diff?us|\bdiff?\b|^gd [hi]\b|\bdf\b"
+_IN_PLANE = (
+    r"poa|plane|\bg ?ti\b|tilt|incl|^g (i|t|mod\w*)\b|^gi$|glob ?(inc|eff)|effective|geneigt|modulebene"
+)
+_REFERENCE_CELL = r"ref\w* ?cell"
+_HORIZONTAL = r"ghi|glob|horiz|^g ?h\b|^gh[ir]?\b|\bsw ?(in|d|dn|down|dwn)\b|\bdw solar|\bssrd\b|short ?wave"
+_SUNLIGHT = (
+    r"irr|radia|radiaz|\b[sg]?rad\b|sol ?rad|\bslr|pyrano|\bpyr|insol|strahl|straling|eclairement|ensoleil|rayonn"
+    r"|^(g|e|ee|sun|solar|sr|rs)( \d+)?( avg)?$|\bw ?m 2\b|辐照|日射"
+)
+_CELL = r"cell|mod(?!e)|panel|\bbom\b|\bpv\b|\bt ?pv|back|zell|\bt ?array|^t ?[cm]( \d+)?$|组件"
+_AIR = (
+    r"\bt?air|amb|dry ?bulb|^t ?2 m\b|^t ?a( \d+)?$|\bout(door|side)|luft|aussen|umgebung|\bext|\btdry|环境"
+)
+_OTHER_TEMPERATURE = (
+    r"dew|wet|logger|\bcr \d|\bp ?temp|cjc|batt|inv|case|dome|body|soil|ground|water|sky|heat|chill|feel"
+    r"|\bin(side|door|ternal)|cabinet|room|pyr|\b(cm|cmp|chp|psp)\b|coef"
+)
+_WIND = r"wind|^ws\b|^wspd|^w ?vel|\bvent|viento"
+_POWER = r"power(?! ?factor)|leistung|puissance|potencia|potenza|^p( ?(dc|ac|mpp?|max|pv|meas\w*|out))?( \d+)?( k?w)?$|w ?[ad]c\b|\bp ?(dc|ac|mpp?)\b"
+_WEATHER = rf"{_WIND}|humid|^rh\b|pressure|{_DIRECT}|{_DIFFUSE}|{_HORIZONTAL}"
+
+
+def _has(column: Column, pattern: str) -> bool:
+    return re.search(pattern, column.text) is not None
+
+
+def _measures(column: Column, *quantities: str) -> bool:
+    """Whether its unit, if it has one, allows these, and it is no by-product of another column."""
+    return (column.unit is None or column.unit.quantity in quantities) and not _has(column, _STATISTIC)
+
+
+def _light(layout: Layout) -> list[Column]:
+    return [
+        column
+        for column in layout.columns
+        # Campbell's SlrW and a header such as "Irradiance (W)" leave out the area.
+        if (
+            _measures(column, "irradiance", "irradiation")
+            or (_measures(column, "power") and _has(column, "irr|slr"))
+        )
+        and not _has(column, f"{_OTHER_LIGHT}|{_TEMPERATURE}")
+    ]
+
+
+def is_in_plane(column: Column) -> bool:
+    return _has(column, rf"{_IN_PLANE}|{_REFERENCE_CELL}|^g[bdr] i$") and not _has(column, "horiz|ghi")
+
+
+def irradiance_choices(layout: Layout, horizontal_first: bool) -> list[list[Column]]:
+    """Best first. Each choice is one column, or the parts that add up to the whole."""
+    ranked: list[tuple[tuple[int, bool, bool], list[Column]]] = []
+    for column in _light(layout):
+        if _has(column, f"{_DIRECT}|{_DIFFUSE}") or _has(column, r"\bnormal\b"):
+            continue
+        is_lit = _has(column, _SUNLIGHT) or (column.unit is not None and column.unit.quantity != "power")
+        if is_in_plane(column) and (is_lit or _has(column, r"poa|\bg ?t?i\b|glob|^g ")):
+            rank = 1 if _has(column, _REFERENCE_CELL) and not _has(column, _IN_PLANE) else 0
+            rank += 4 * horizontal_first
+        elif _has(column, _HORIZONTAL) and (is_lit or not _has(column, r"horiz") or _has(column, "glob")):
+            rank = 2
+        elif is_lit:
+            rank = 3
+        else:
+            continue
+        is_energy = column.unit is not None and column.unit.quantity == "irradiation"
+        # MIDC keeps a second global pyranometer on the sun tracker, beside the station's main one.
+        ranked.append(((rank, is_energy, rank == 2 and _has(column, "tracker")), [column]))
+    for names in (("gb i", "gd i", "gr i"), ("poa direct", "poa sky diffuse", "poa ground diffuse")):
+        parts = [column for column in layout.columns if column.text in names]
+        if len(parts) == len(names):
+            ranked.append(((4 * horizontal_first, False, False), parts))
+    return [columns for _, columns in sorted(ranked, key=lambda choice: choice[0])]
+
+
+def light_choices(layout: Layout, role: str) -> list[Column]:
+    """For `dni` or `dhi`."""
+    pattern, other = (_DIRECT, f"{_DIFFUSE}|horiz") if role == "dni" else (_DIFFUSE, _DIRECT)
+    return [c for c in _light(layout) if _has(c, pattern) and not _has(c, other) and not is_in_plane(c)]
+
+
+def temperature_choices(layout: Layout, taken: set[int]) -> tuple[list[Column], list[Column], list[Column]]:
+    """Those of the cell, those of the air, and those that do not say."""
+    warm = [
+        column
+        for column in layout.columns
+        if column.index not in taken
+        and _measures(column, "temperature")
+        and (column.unit or _has(column, rf"{_TEMPERATURE}|dry ?bulb|^t ?2 m\b|^t ?(dry|array)|^air ?t"))
+        and not _has(column, _OTHER_TEMPERATURE)
+    ]
+    air = [column for column in warm if _has(column, _AIR)]
+    cell = [column for column in warm if _has(column, _CELL) and column not in air]
+    cell.sort(key=lambda column: _has(column, r"\bref"))
+    return cell, air, [column for column in warm if column not in air + cell]
+
+
+def is_weather_station(layout: Layout) -> bool:
+    """Whether a bare `temperature` is more likely the air's than the cell's."""
+    return layout.site is not None or any(_has(column, _WEATHER) for column in layout.columns)
+
+
+def wind_choices(layout: Layout) -> list[Column]:
+    def is_speed(column: Column) -> bool:
+        return _measures(column, "speed") or (column.unit is not None and column.unit.name == "ms")
+
+    windy = (c for c in layout.columns if _has(c, _WIND) and not _has(c, f"dir|richtung|chill|{_STATISTIC}"))
+    return list(filter(is_speed, windy))
+
+
+def power_choices(layout: Layout) -> list[Column]:
+    """DC before AC."""
+    powers = [
+        column
+        for column in layout.columns
+        if _measures(column, "power")
+        and (column.unit or _has(column, _POWER))
+        and not _has(column, f"{_SUNLIGHT}|{_HORIZONTAL}|reactive|apparent|load|consum")
+    ]
+    return sorted(powers, key=lambda column: _has(column, r"ac\b|grid"))

@@ -1,0 +1,217 @@
+"""A large file's rows, read in batches so that only the chosen columns stay in memory."""
+
+import io
+import itertools
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.csv
+from numpy.typing import NDArray
+
+from pvemu_profiles import workbooks
+from pvemu_profiles.errors import InputError
+from pvemu_profiles.tables import SPACES, TABLE_LIMIT_BYTES, Row, detect_separator, numbered_rows, split_lines
+from pvemu_profiles.text import detect_encoding
+from pvemu_profiles.weather.arrow import Cells, text_array
+
+MAX_BYTES = 2_000_000_000
+MAX_ROWS = 35_000_000
+"""More than a year of seconds."""
+HEAD_ROWS = 600
+
+_HEAD_BYTES = 1_000_000
+_BATCH_CHARACTERS = 4_000_000
+_BATCH_ROWS = 100_000
+
+
+class Batch(NamedTuple):
+    lines: NDArray[np.int32]
+    columns: dict[int, Cells]
+    """By index. Every cell of a row whose cells may have shifted is empty."""
+    misshapen: Sequence[int] = ()
+    """The lines of such rows."""
+
+
+@dataclass(frozen=True)
+class Source:
+    path: Path
+    kind: str
+    head: list[Row]
+    batches: Callable[[int, Sequence[int], int], Iterator[Batch]]
+    """Given the first line of data, the columns wanted and the table's width."""
+    separator: str | None = None
+
+
+def check_rows(path: Path, rows: float) -> None:
+    if rows > MAX_ROWS:
+        raise InputError(f"{path}: has more than the limit of {MAX_ROWS:,} rows. Split it or average it.")
+
+
+def text_source(path: Path) -> Source:
+    size = path.stat().st_size
+    if size > MAX_BYTES:
+        raise InputError(f"{path}: larger than the limit of {MAX_BYTES / 1e9:g} GB. Split it or average it.")
+    with path.open("rb") as file:
+        start = file.read(_HEAD_BYTES)
+    encoding = detect_encoding(start)
+    text = io.StringIO(start.decode(encoding, errors="replace"), newline=None).read()
+    if "\0" in text[:200].rstrip("\0"):
+        raise InputError(f"{path}: not a table. Unpack it, or save it as CSV, xlsx or Parquet.")
+    lines = _cleaned(text).split("\n")
+    if size > _HEAD_BYTES:
+        lines.pop()
+        check_rows(path, len(lines) * size / _HEAD_BYTES / 1.1)  # rows at night are shorter
+        if not lines:
+            raise InputError(f"{path}: its first line is over a megabyte long. Save it as a table of rows.")
+    separator = detect_separator([line for line in lines if line][:HEAD_ROWS])
+
+    def batches(first_line: int, indexes: Sequence[int], width: int) -> Iterator[Batch]:
+        with path.open(encoding=encoding, errors="replace") as file:
+            for _ in range(first_line - 1):
+                file.readline()
+            while chunk := file.read(_BATCH_CHARACTERS):
+                chunk = _cleaned(chunk + file.readline(_HEAD_BYTES))
+                chunk += "" if chunk.endswith("\n") else "\n"
+                yield from _text_batches(chunk, separator, first_line, indexes, width)
+                first_line += chunk.count("\n")
+
+    return Source(
+        path, "table", list(itertools.islice(split_lines(lines, separator), HEAD_ROWS)), batches, separator
+    )
+
+
+def rows_source(path: Path, kind: str, rows: Callable[[], Iterable[list[str]]]) -> Source:
+    """`rows` starts from the top at each call."""
+
+    def batches(first_line: int, indexes: Sequence[int], width: int) -> Iterator[Batch]:
+        data = (row for row in numbered_rows(rows()) if row.line >= first_line)
+        while some := list(itertools.islice(data, 10_000)):
+            yield _row_batch(some, indexes, widths=None)
+
+    return Source(path, kind, list(itertools.islice(numbered_rows(rows()), HEAD_ROWS)), batches)
+
+
+def workbook_source(path: Path, sheet: str | None) -> Source:
+    with workbooks.open_sheet(path, TABLE_LIMIT_BYTES, sheet) as (title, _):
+        pass
+
+    def rows() -> Iterator[list[str]]:
+        with workbooks.open_sheet(path, TABLE_LIMIT_BYTES, title) as (_, cells):
+            yield from cells
+
+    return rows_source(path, f"workbook, sheet '{title}'", rows)
+
+
+def parquet_source(path: Path) -> Source:
+    import pyarrow.parquet
+
+    def tables(indexes: Sequence[int] | None, rows: int) -> Iterator[Any]:
+        try:
+            with pyarrow.parquet.ParquetFile(path) as file:
+                check_rows(path, file.metadata.num_rows)
+                names = [field.name for field in file.schema_arrow if not pa.types.is_nested(field.type)]
+                chosen = names if indexes is None else [names[index] for index in indexes]
+                for table in file.iter_batches(rows, columns=chosen):
+                    yield {name: _parquet_cells(table[name]) for name in chosen}
+        except (pa.ArrowException, OSError, KeyError) as error:
+            raise InputError(f"{path}: not a readable Parquet file ({error}). Write it again.") from None
+
+    def batches(first_line: int, indexes: Sequence[int], width: int) -> Iterator[Batch]:
+        line = 2
+        for table in tables(indexes, _BATCH_ROWS):
+            columns = dict(zip(indexes, table.values(), strict=True))
+            count = len(columns[indexes[0]])
+            yield Batch(np.arange(line, line + count, dtype=np.int32), columns)
+            line += count
+
+    top = next(tables(None, HEAD_ROWS), {})
+    texts = (cells.cast(pa.string()).to_pylist() for cells in top.values())
+    return Source(
+        path, "Parquet", list(numbered_rows([list(top), *map(list, zip(*texts, strict=True))])), batches
+    )
+
+
+def _parquet_cells(column: Any) -> Cells:
+    if pa.types.is_duration(column.type):
+        column = pc.divide(
+            column.cast(pa.duration("ns")).cast(pa.int64()).cast(pa.float64(), safe=False), 1e9
+        )
+    if pa.types.is_floating(column.type):
+        column = column.cast(pa.float64())
+        return column.fill_null(np.nan) if column.null_count else column
+    column = column.cast(pa.string())
+    return column.fill_null("") if column.null_count else column
+
+
+def _cleaned(text: str) -> str:
+    """Without the marks and padding that joined files and a logger's power cuts leave."""
+    for mark in "\ufeff\0\x1a":
+        text = text.replace(mark, "")
+    return text
+
+
+def _text_batches(
+    chunk: str, separator: str, first_line: int, indexes: Sequence[int], width: int
+) -> Iterator[Batch]:
+    """Arrow splits the lines of the usual width, and Python the few others."""
+    if separator == SPACES:
+        chunk = f"\n{chunk}".replace("\t", " ")
+        while "  " in chunk:
+            chunk = chunk.replace("  ", " ")
+        chunk = chunk.replace("\n ", "\n").replace(" \n", "\n")[1:]
+    count = chunk.count("\n")
+    top = chunk[: chunk.index("\n")]
+    spare = len(top) - len(top.rstrip(separator)) if top.count(separator) >= width else 0
+    names = [
+        str(index)
+        for index in range(width + min(spare, top.count(separator) + 1 - width) if spare else width)
+    ]
+    wanted = [names[index] for index in indexes] + names[width : width + 1]
+    odd: dict[int, str] = {}
+
+    def set_aside(row: Any) -> str:
+        odd[row.number] = row.text
+        return "skip"
+
+    content = chunk.encode(errors="replace")
+    try:
+        table = pyarrow.csv.read_csv(
+            pa.py_buffer(content),
+            pyarrow.csv.ReadOptions(column_names=names, use_threads=False, block_size=len(content) + 1),
+            pyarrow.csv.ParseOptions(
+                delimiter=separator, ignore_empty_lines=False, invalid_row_handler=set_aside
+            ),
+            pyarrow.csv.ConvertOptions(
+                include_columns=wanted, column_types=dict.fromkeys(wanted, pa.string())
+            ),
+        )
+    except (pa.ArrowException, ValueError):
+        table = None
+    # A stray quote joins lines, and a row that has shifted fills the empty column at the end.
+    if (
+        table is None
+        or len(table) + len(odd) != count
+        or (spare and any(table[names[width]].unique().to_pylist()))
+    ):
+        odd = dict(enumerate(chunk.split("\n"), 1))
+    elif len(table):
+        lines = np.delete(np.arange(first_line, first_line + count, dtype=np.int32), [n - 1 for n in odd])
+        yield Batch(
+            lines, {index: pc.ascii_trim(table[names[index]].combine_chunks(), ' \t"') for index in indexes}
+        )
+    rows = [row for n, text in odd.items() for row in split_lines([text], separator, first_line + n - 1)]
+    if rows:
+        # Between spaces, a missing cell shifts the ones after it.
+        yield _row_batch(rows, indexes, range(width if separator == SPACES else 0, width + 1))
+
+
+def _row_batch(rows: list[Row], indexes: Sequence[int], widths: range | None) -> Batch:
+    trusted = [row.cells if widths is None or len(row.cells) in widths else [] for row in rows]
+    columns = {i: text_array([cells[i] if i < len(cells) else "" for cells in trusted]) for i in indexes}
+    misshapen = [row.line for row, cells in zip(rows, trusted, strict=True) if not cells]
+    return Batch(np.array([row.line for row in rows], dtype=np.int32), columns, misshapen)

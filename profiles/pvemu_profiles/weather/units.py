@@ -1,0 +1,64 @@
+"""The units that weather files use."""
+
+import re
+from typing import NamedTuple
+
+from pvemu_profiles.cells import tidy_cell
+from pvemu_profiles.clocks import UNIT_SECONDS
+
+
+class Unit(NamedTuple):
+    name: str
+    quantity: str
+    scale: float = 1.0
+    """To W/m², J/m², °C, m/s, W or s."""
+    offset: float = 0.0
+
+
+_PER_AREA = {"W": 1, "kW": 1e3}, {"Wh": 3600, "kWh": 3.6e6, "kWhr": 3.6e6, "J": 1, "kJ": 1e3, "MJ": 1e6}
+_TIME_WORDS = {
+    "ms": "ms|msec|milliseconds?",
+    "s": "s|secs?|seconds?|sekunden",
+    "min": "mins?|minutes?|minuten",
+    "h": "h|hrs?|hours?|stunden",
+    "d": "d|days?",
+}
+# A letter that another code page turned into a stranger stands for the ² or the ° that it was.
+_SQUARE = r"(?:-?2|[^\x00-\x7f]{1,2}2?|\?)"
+_DEGREES = r"(?:deg(?:rees?)?|grad|o|[^\x00-\x7f]{1,2}|\?)?"
+_UNITS = (
+    *(
+        (
+            rf"{top.lower()}(?:atts?)?(?:per)?(?:m(?:eters?)?{_SQUARE}|sqm|qm)",
+            Unit(f"{top}/m²", quantity, scale),
+        )
+        for quantity, tops in zip(("irradiance", "irradiation"), _PER_AREA, strict=True)
+        for top, scale in tops.items()
+    ),
+    (rf"mwcm{_SQUARE}", Unit("mW/cm²", "irradiance", 10)),
+    (rf"jcm{_SQUARE}", Unit("J/cm²", "irradiation", 1e4)),
+    ("suns?", Unit("suns", "irradiance", 1000)),
+    (rf"{_DEGREES}(?:c|celsius)", Unit("°C", "temperature")),
+    (rf"{_DEGREES}(?:f|fahrenheit)", Unit("°F", "temperature", 5 / 9, -160 / 9)),
+    (rf"{_DEGREES}(?:k|kelvin)", Unit("K", "temperature", 1, -273.15)),
+    ("kmh|kph|kmhr|kmh-1", Unit("km/h", "speed", 1 / 3.6)),
+    ("mph|mileshour", Unit("mph", "speed", 0.44704)),
+    ("kn|kts?|knots?", Unit("knots", "speed", 1852 / 3600)),
+    ("w|watts?|wdc|wac", Unit("W", "power")),
+    ("kw|kwdc|kwac", Unit("kW", "power", 1e3)),
+    *((spellings, Unit(name, "time", UNIT_SECONDS[name])) for name, spellings in _TIME_WORDS.items()),
+    (r"m?[va]|[uμ]v|k?wh|k?lux|lx|%|h?pa|mbar|[uμ]mol.*|deg(rees?)?|°", Unit("", "other")),
+)
+_PATTERNS = [(re.compile(pattern), unit) for pattern, unit in _UNITS]
+METRES_A_SECOND = Unit("m/s", "speed")
+
+
+def find_unit(text: str) -> Unit | None:
+    text = tidy_cell(text).strip("()[] ")
+    if re.fullmatch(r"m(eters?)?(/| per |_)s(ec(ond)?)?|m[ .]?s\^?-1|mps", text, re.I):
+        return METRES_A_SECOND
+    if text == "MW":
+        return Unit("MW", "power", 1e6)
+    bare = re.sub(r"[\s/_.^*·]", "", text).lower()
+    unit = next((unit for pattern, unit in _PATTERNS if pattern.fullmatch(bare)), None)
+    return unit._replace(name=text) if unit and not unit.name else unit
