@@ -1,13 +1,46 @@
 """What every supply driver checks on the way out and on the way in."""
 
 import math
+from collections.abc import Callable
 
 from pvemu_drivers.errors import InstrumentError, ReplyError, SetupError
 from pvemu_drivers.interfaces import Supply
+from pvemu_drivers.supplies.settings import SupplySettings
+
+NO_WATCHDOG = "This driver knows of no watchdog in the supply, so a pulled cable leaves the output on."
+NOT_PREPARED = "The supply has no limits yet. Call prepare before output_on."
+_OFF_ATTEMPTS = 3
 
 # The output capacitor and a battery on the terminals can take a true reading somewhat past the rating.
 _READING_SHARE = 1.5
 _UNRATED_BOUND = 1e4
+
+
+def require_channel(driver: str, channels: int, settings: SupplySettings) -> None:
+    if settings.channel > channels:
+        known = "only one output" if channels == 1 else f"channels 1 to {channels}"
+        raise SetupError(
+            f"The driver '{driver}' knows {known}, not channel {settings.channel}. "
+            "Choose a lower one, or a driver that can pick the channel."
+        )
+
+
+def require_sinking(driver: str, can_sink: bool, settings: SupplySettings) -> None:
+    if settings.sink_current and not can_sink:
+        raise SetupError(f"The driver '{driver}' cannot sink. Leave out sink_current.")
+
+
+def switch_off(send_off: Callable[[int], None], is_on: Callable[[], bool]) -> None:
+    """Send and confirm, a few times if need be. `send_off` is told how many tries have failed."""
+    for failures in range(_OFF_ATTEMPTS):
+        try:
+            send_off(failures)
+            if not is_on():
+                return
+            raise InstrumentError("The supply says that its output is still on.")
+        except InstrumentError:
+            if failures == _OFF_ATTEMPTS - 1:
+                raise
 
 
 def reading_bounds(supply: Supply) -> tuple[float, float]:

@@ -14,6 +14,7 @@ import msgspec
 
 from pvemu_drivers.errors import SetupError
 from pvemu_drivers.interfaces import Clock, Supply, Transport
+from pvemu_drivers.supplies import riden
 from pvemu_drivers.supplies.dialect import Dialect
 from pvemu_drivers.supplies.settings import SupplySettings
 
@@ -42,6 +43,15 @@ class CodedDriver:
 
 Driver = Dialect | CodedDriver
 
+RIDEN = CodedDriver(
+    name="riden",
+    open=riden.Riden,
+    title="Riden RD6006, RD6012, RD6018, RD6024 (Modbus RTU)",
+    evidence="drivers; inferred: the ratings, from the model's name",
+    omissions=("No watchdog.", "Gives no identity as text, so it must be named."),
+    baud=riden.BAUD,
+)
+
 
 def find_driver(name: str) -> Driver:
     wanted = name.strip().casefold().replace("_", "-")
@@ -60,6 +70,7 @@ def find_driver(name: str) -> Driver:
 def drivers() -> Iterator[Driver]:
     """Every driver. Other packages are looked at only once the shipped ones have been gone through."""
     yield from map(_shipped, _shipped_names())
+    yield RIDEN
     yield from _plugged_in()
 
 

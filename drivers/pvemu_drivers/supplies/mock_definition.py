@@ -1,7 +1,6 @@
 """A driver file as a pyvisa-sim definition: the protocol, with no physics behind it."""
 
 import json
-import os
 import re
 from typing import Any
 
@@ -13,7 +12,7 @@ RESOURCE = "ASRL1::INSTR"
 RATINGS = {"volts": 600.0, "amps": 40.0, "watts": 24000.0}
 _OPEN_CIRCUIT = {"volts": 0.0, "amps": 0.0, "watts": 0.0}
 _HIGHEST = {"volts": RATINGS["volts"], "amps": RATINGS["amps"], "trip_volts": 1.1 * RATINGS["volts"]}
-_HEALTHY = {"flags": 0, "over_voltage": 0, "over_current": 0, "output": 0, "ignored": 0}
+_HEALTHY = dict.fromkeys(("flags", "over_voltage", "over_current", "output", "ignored"), "0")
 
 
 def can_be_mocked(dialect: Dialect) -> bool:
@@ -22,7 +21,7 @@ def can_be_mocked(dialect: Dialect) -> bool:
 
 
 def mock_definition(dialect: Dialect) -> str:
-    """YAML for channel 1, with nothing connected: the voltage reads back as it was set, and the current as 0."""
+    """YAML for channel 1 with nothing connected: the voltage reads as it was set, and the current as 0."""
     if not can_be_mocked(dialect):
         raise SetupError(
             f"pyvisa-sim needs line endings, which '{dialect.name}' lacks. Use 'pvemu sim' for it."
@@ -59,7 +58,7 @@ def mock_definition(dialect: Dialect) -> str:
                 answer = fill(reply, _HEALTHY | values, keep=["volts"]).replace("{volts:", "{0:")
                 properties["volts"]["getter"] = {"q": query, "r": answer}
             elif query != properties.get("output", {}).get("getter", {}).get("q"):
-                dialogues[query] = {"r": fill(reply.replace("{flags:c}", "{flags}"), _HEALTHY | values)}
+                dialogues[query] = {"r": fill(reply, _HEALTHY | values)}
     device = {
         "eom": {"ASRL INSTR": {"q": ENDINGS[link.send_end].decode(), "r": ENDINGS[link.reply_end].decode()}},
         "delimiter": "" if any(";" in template for template in _commands(dialect, switches=True)) else ";",
@@ -93,10 +92,9 @@ def _output_property(dialect: Dialect, place: dict[str, float | str], done: dict
     """A mock can only echo, so this works where on and off differ in a word that the query also answers."""
     on, off = fill(dialect.commands.on[-1], place), fill(dialect.commands.off[0], place)
     queries = [query for query, reply in dialect.status.items() if reply == "{output}"]
-    head = os.path.commonprefix([on, off]).removesuffix("O")
     for on_word, off_word in (("ON", "OFF"), ("1", "0")):
-        tail = on.removeprefix(head + on_word)
-        if queries and off == head + off_word + tail:
+        head, _, tail = off.rpartition(off_word)
+        if queries and on == head + on_word + tail:
             setter = {"q": f"{head}{{}}{tail}", **done}
             specs = {"type": "str", "valid": [on_word, off_word]}
             getter = {"q": fill(queries[0], place), "r": "{}"}

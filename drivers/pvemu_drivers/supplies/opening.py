@@ -6,11 +6,13 @@ import time
 
 from pvemu_drivers.errors import InstrumentError, LinkError, SetupError
 from pvemu_drivers.interfaces import Clock, Supply, Transport
+from pvemu_drivers.supplies.array_simulator import TextArraySimulator
+from pvemu_drivers.supplies.bounds import require_channel
 from pvemu_drivers.supplies.catalog import GENERIC, CodedDriver, Driver, driver_for, drivers, find_driver
 from pvemu_drivers.supplies.conversation import Conversation
 from pvemu_drivers.supplies.dialect import ENDINGS, Dialect
 from pvemu_drivers.supplies.settings import SupplySettings
-from pvemu_drivers.supplies.text_supply import TextStreamingSupply, TextSupply
+from pvemu_drivers.supplies.streaming import TextStreamingSupply
 from pvemu_drivers.transports.logged import Log, LoggedTransport
 from pvemu_drivers.transports.opening import open_transport
 
@@ -79,11 +81,7 @@ def _named_driver(settings: SupplySettings) -> Driver | None:
 def _open_dialect(
     talk: Conversation, dialect: Dialect, settings: SupplySettings, identity: str, switch_off_first: bool
 ) -> Supply:
-    if settings.channel > dialect.traits.channels:
-        raise SetupError(
-            f"The driver '{dialect.name}' knows {dialect.traits.channels} channel(s), so not channel "
-            f"{settings.channel}. Choose a lower one, or a driver that can pick the channel."
-        )
+    require_channel(dialect.name, dialect.traits.channels, settings)
     if switch_off_first:
         talk.send_blind(dialect.commands.off)
         if not talk.transport.reconnects:
@@ -94,13 +92,7 @@ def _open_dialect(
     else:
         talk.greet()
     talk.identity = talk.identify() if switch_off_first or not identity else identity
-    supply: TextSupply
-    if dialect.curve:
-        from pvemu_drivers.supplies.array_simulator import TextArraySimulator
-
-        supply = TextArraySimulator(talk, dialect, settings)
-    else:
-        supply = TextStreamingSupply(talk, dialect, settings)
+    supply = (TextArraySimulator if dialect.curve else TextStreamingSupply)(talk, dialect, settings)
     if switch_off_first:
         supply.take_over()
     else:

@@ -7,6 +7,7 @@ from string import Formatter
 NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
 DEFAULT_SPEC = ".4f"
 _SPEC = re.compile(r"(?:0?\d{0,2}\.\df|[xc])?")
+_WHOLE_NUMBERS = ("channel", "address", "slot", "serial", "seconds", "milliseconds")
 _SWITCH = "0|1|ON|OFF|YES|NO"
 _REPLY_FIELDS = {
     "volts": rf"(?P<volts>{NUMBER})(?: ?V)?",
@@ -58,7 +59,7 @@ def fill(template: str, values: Mapping[str, float | str], keep: Collection[str]
             text += f"{{{name}:{spec or DEFAULT_SPEC}}}"
         elif name is not None:
             value = values[name]
-            plain = isinstance(value, str) or (isinstance(value, int) and not spec)
+            plain = isinstance(value, str) or (name in _WHOLE_NUMBERS and not spec)
             text += str(value) if plain else format(value, spec or DEFAULT_SPEC)
     return text
 

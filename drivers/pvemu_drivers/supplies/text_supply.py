@@ -1,4 +1,4 @@
-"""A supply that speaks as its driver file says."""
+"""Preparing, switching, reading and checking an instrument as its driver file says."""
 
 import contextlib
 import math
@@ -14,21 +14,15 @@ from pvemu_drivers.errors import (
     ReplyError,
     SetupError,
 )
-from pvemu_drivers.interfaces import StreamingSupply, Supply
-from pvemu_drivers.supplies.bounds import (
-    clamped,
-    impossible_reading,
-    reading_bounds,
-    rounded_down,
-    setpoint_maxima,
-)
+from pvemu_drivers.interfaces import Supply
+from pvemu_drivers.supplies import bounds
+from pvemu_drivers.supplies.bounds import rounded_down
 from pvemu_drivers.supplies.conversation import Conversation, Query, shown
 from pvemu_drivers.supplies.dialect import Dialect
 from pvemu_drivers.supplies.ratings import digit_step, find_ratings
 from pvemu_drivers.supplies.settings import SupplySettings
-from pvemu_drivers.supplies.templates import decimals, fill, names_in
+from pvemu_drivers.supplies.templates import fill, names_in
 
-OFF_ATTEMPTS = 3
 _ERROR_QUEUE_DEPTH = 40
 _FALSE = (b"0", b"OFF", b"NO")
 _RATING_KEYS = {"rated_volts": "rated_voltage", "rated_amps": "rated_current", "rated_watts": "rated_power"}
@@ -69,9 +63,8 @@ class TextSupply(Supply):
 
     def prepare(self, max_voltage_v: float, max_current_a: float, watchdog_s: float | None) -> list[str]:
         commands, sink_a = self._commands, self._settings.sink_current
-        self._max_v, self._max_a = setpoint_maxima(self, max_voltage_v, max_current_a)
-        if sink_a and not commands.sink:
-            raise SetupError(f"The driver '{self.driver_name}' cannot sink. Leave out sink_current.")
+        self._max_v, self._max_a = bounds.setpoint_maxima(self, max_voltage_v, max_current_a)
+        bounds.require_sinking(self.driver_name, bool(commands.sink), self._settings)
         self._fill_values()
         self._prepared = True
         try:
@@ -95,7 +88,7 @@ class TextSupply(Supply):
 
     def output_on(self) -> None:
         if not self._prepared:
-            raise SetupError("The supply has no limits yet. Call prepare before output_on.")
+            raise SetupError(bounds.NOT_PREPARED)
         if self._watchdog:
             self._watchdog_armed = True
             self._talk.tell(self._commands.watchdog, self._watchdog)
@@ -103,25 +96,22 @@ class TextSupply(Supply):
         self._talk.tell(self._commands.on)
 
     def output_off(self) -> None:
-        talk, commands = self._talk, self._commands
         self._should_be_on, self._may_be_on = False, True
-        for attempt in range(OFF_ATTEMPTS):
-            try:
-                if talk.in_step and not attempt:
-                    talk.tell(commands.off)
-                else:  # from the second try on, suspect that remote control was lost
-                    talk.recover(first=(*commands.remote, *commands.off) if attempt else commands.off)
-                if not self.is_output_on():
-                    break
-                raise InstrumentError("The supply says that its output is still on.")
-            except InstrumentError:
-                if attempt == OFF_ATTEMPTS - 1:
-                    raise
+        bounds.switch_off(self._send_off, self.is_output_on)
         self._may_be_on = False
         if self._watchdog_armed:  # only now: until the output is off, it is the last line of defence
             with contextlib.suppress(InstrumentError):
-                talk.tell(commands.unwatch)
+                self._talk.tell(self._commands.unwatch)
                 self._watchdog_armed = False
+
+    def _send_off(self, failures: int) -> None:
+        commands = self._commands
+        if failures:  # remote control may have been lost too
+            self._talk.recover(first=(*commands.remote, *commands.off))
+        elif self._talk.in_step:
+            self._talk.tell(commands.off)
+        else:
+            self._talk.recover(first=commands.off)
 
     def is_output_on(self) -> bool:
         return self._says_on(self._talk.ask_all(self._output_state))
@@ -132,7 +122,7 @@ class TextSupply(Supply):
         volts, amps = float(reading["volts"]), float(reading["amps"])
         if abs(volts) <= self._bound_v and abs(amps) <= self._bound_a:
             return volts, amps
-        raise impossible_reading(volts, amps)
+        raise bounds.impossible_reading(volts, amps)
 
     def check(self) -> None:
         status = self._talk.ask_all(self._status)
@@ -141,7 +131,8 @@ class TextSupply(Supply):
         for name in ("over_voltage", "over_current"):
             if status.get(name, b"0").upper() not in _FALSE:
                 causes.append(name.replace("_", "-"))
-        if causes:
+        # With no command to clear it, an old trip stays until the output goes on.
+        if causes and (self._should_be_on or self._commands.clear):
             raise ProtectionTrip(f"The supply's protection has tripped: {', '.join(causes)}.")
         error = _error(status)
         if self._should_be_on and not self._says_on(status):
@@ -167,7 +158,7 @@ class TextSupply(Supply):
         self._only_measure = self._measure[0] if len(self._measure) == 1 else None
         self._output_state = self._status_query("output") or self._status_query("flags")
         self._error_queue = self._status_query("error")
-        self._bound_v, self._bound_a = reading_bounds(self)
+        self._bound_v, self._bound_a = bounds.reading_bounds(self)
         pause_s, wait_s = talk.link.pause_s, talk.link.reply_wait_s
         updates = len(talk.chained(self._commands.set))
         self.min_period_s = updates * pause_s + len(self._measure) * max(pause_s, wait_s)
@@ -259,7 +250,7 @@ class TextSupply(Supply):
         if watchdog_s is None:
             return None
         if not self._commands.watchdog:
-            return "This driver knows of no watchdog in the supply, so a pulled cable leaves the output on."
+            return bounds.NO_WATCHDOG
         delay_s = min(max(watchdog_s, traits.watchdog_min_s), traits.watchdog_max_s)
         delay = {"seconds": math.ceil(delay_s), "milliseconds": math.ceil(delay_s * 1e3)}
         try:
@@ -270,30 +261,6 @@ class TextSupply(Supply):
             self._pass_over(self._commands.unwatch)
         self._watchdog = delay
         return None
-
-
-class TextStreamingSupply(TextSupply, StreamingSupply):
-    _highest_v = _highest_a = 0.0
-
-    def set(self, voltage_v: float, current_a: float) -> None:
-        if not (0 < voltage_v <= self._highest_v and 0 < current_a <= self._highest_a):
-            voltage_v, current_a = clamped(voltage_v, self._highest_v), clamped(current_a, self._highest_a)
-        for message in self._set_messages:
-            self._talk.send(message(voltage_v, current_a).encode())
-
-    def _zero(self) -> None:
-        self._highest_v = rounded_down(self._max_v, decimals("volts", *self._commands.set))
-        self._highest_a = rounded_down(self._max_a, decimals("amps", *self._commands.set))
-        self.set(0.0, 0.0)
-
-    def _compile(self) -> None:
-        super()._compile()
-        talk = self._talk
-        templates = [fill(t, talk.values, keep=("volts", "amps")) for t in talk.chained(self._commands.set)]
-        self._set_messages = [
-            (t.replace("{volts:", "{0:").replace("{amps:", "{1:") + talk.send_end.decode()).format
-            for t in templates
-        ]
 
 
 def _flags(status: Mapping[str, bytes]) -> int:

@@ -29,7 +29,7 @@ class SimulatedArraySimulator(SimulatedTextSupply):
     ) -> None:
         super().__init__(physics, dialect, clock, channel, address)
         assert dialect.curve
-        self._method, self._waits_for_update = dialect.curve.method, bool(dialect.curve.update)
+        self._method = dialect.curve.method
         self._last_of = {unit.role: unit for unit in self._units}
         self._tables: dict[tuple[str, float], Floats] = {}
         self._stored_names: set[str] = set()
@@ -41,6 +41,8 @@ class SimulatedArraySimulator(SimulatedTextSupply):
             if text in self._stored_names:
                 raise conflict()
             self._stored_names.add(text)
+        if unit.role == "on" and "update" in self._last_of:  # until now the values only waited
+            self._activate()
         super()._obey(unit, text, arguments)
         for name in arguments.keys() & {"volts_table", "amps_table"}:
             try:
@@ -48,8 +50,7 @@ class SimulatedArraySimulator(SimulatedTextSupply):
             except ValueError:
                 raise out_of_range() from None
             self._tables[name, self.values.get("slot", 1.0)] = numbers
-        at_once = not (self._waits_for_update and self.physics.is_on)
-        if unit is self._last_of.get("update") or (unit is self._last_of["load"] and at_once):
+        if unit is self._last_of.get("update", self._last_of["load"]):
             self._activate()
 
     def _activate(self) -> None:

@@ -3,10 +3,11 @@
 from pvemu.errors import InputError
 from pvemu.simulation.instruments.array_simulator import SimulatedArraySimulator
 from pvemu.simulation.instruments.base import SimulatedInstrument
+from pvemu.simulation.instruments.riden import SimulatedRiden
 from pvemu.simulation.instruments.text_supply import SimulatedTextSupply
 from pvemu.simulation.supply import SimulatedSupply
 from pvemu_drivers.interfaces import Clock
-from pvemu_drivers.supplies.catalog import GENERIC, find_driver
+from pvemu_drivers.supplies.catalog import GENERIC, RIDEN, find_driver
 from pvemu_drivers.supplies.dialect import Dialect
 
 
@@ -20,6 +21,8 @@ def simulated_supply_instrument(
     """`physics` behind a driver's protocol. With `clock`, its watchdog and its pacing take effect."""
     if not isinstance(driver, Dialect):
         found = find_driver(GENERIC if driver is None or driver.casefold() == "auto" else driver)
+        if found is RIDEN:
+            return SimulatedRiden(physics, address)
         if not isinstance(found, Dialect):
             raise InputError(f"The driver '{found.name}' has no simulated instrument. Name a real supply.")
         driver = found

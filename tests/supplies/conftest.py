@@ -1,0 +1,68 @@
+import pytest
+
+from pvemu.control.clock import VirtualClock
+from pvemu.testing import simulated_bench, simulated_run  # noqa: F401
+from pvemu_drivers.supplies.opening import open_supply
+from pvemu_drivers.supplies.settings import SupplySettings
+from pvemu_drivers.transports.buffered import BufferedTransport
+
+
+class Script(BufferedTransport):
+    """Expects exactly these messages: one a line or between bars, with its reply after ->.
+
+    `standing` is a query, with its reply, that may also come at any other time.
+    """
+
+    reconnects = True
+
+    def __init__(self, text, ends, standing):
+        self.clock = VirtualClock()
+        super().__init__("script", 1.0, self.clock.now)
+        self.send_end, self.reply_end = ends
+        self.standing = [part.strip() for part in standing.split("->")]
+        self.left, self.pending, self.sent_at = [], b"", []
+        self.expect(text)
+
+    def expect(self, text):
+        assert not self.left, f"never sent: {self.left}"
+        steps = [step for step in text.replace("|", "\n").splitlines() if step.strip()]
+        self.left = [[part.strip() for part in step.split("->")] for step in steps]
+
+    def _send(self, message):
+        self.sent_at.append(self.clock.now())
+        is_due = self.left and message.decode() == self.left[0][0] + self.send_end
+        if not is_due and message.decode() == self.standing[0] + self.send_end:
+            expected, *reply = self.standing
+        else:
+            assert self.left, f"unexpected: {message}"
+            expected, *reply = self.left.pop(0)
+        assert message.decode() == expected + self.send_end
+        assert not self.pending, f"never read: {self.pending}"
+        self.pending = "".join(text + self.reply_end for text in reply).encode("latin-1")
+
+    def _receive(self, timeout_s):
+        if not self.pending:
+            self.clock.sleep_until(self.clock.now() + timeout_s)
+        data, self.pending = self.pending, b""
+        return data
+
+    def _restart(self, broken):
+        self.pending = b""
+
+    def _disconnect(self):
+        pass
+
+
+@pytest.fixture
+def scripted():
+    """Opens a supply on a script, and fails the test if any of the script is left over."""
+    links = []
+
+    def start(text, ends=("\n", "\n"), standing='SYST:ERR? -> +0,"No error"', off_first=False, **settings):
+        links.append(link := Script(text, ends, standing))
+        named = SupplySettings(resource="127.0.0.1:5025", **settings)
+        return open_supply(named, link.clock, link, switch_off_first=off_first), link
+
+    yield start
+    for link in links:
+        link.expect("")
