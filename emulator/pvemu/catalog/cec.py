@@ -54,6 +54,9 @@ class _Library:
         self.lines = lines[_HEADER_LINES:]
         labels = [line[: line.index(b'",' if line[0] == ord('"') else b",")] for line in self.lines]
         self.bare_names = b"\n".join(labels).lower().translate(None, _NOT_ALPHANUMERIC).split(b"\n")
+        self.rows_named: dict[bytes, tuple[int, ...]] = {}
+        for index, name in enumerate(self.bare_names):
+            self.rows_named[name] = (*self.rows_named.get(name, ()), index)
 
     def row(self, index: int) -> dict[str, str]:
         return dict(zip(self.columns, next(csv.reader([self.lines[index].decode()])), strict=False))
@@ -99,7 +102,7 @@ def cec_module(name: str) -> Module:
     The maker's name may be shortened or left out where the model's name alone is unique.
     """
     library, bare = _library(), _bare(name)
-    found = [index for index, known in enumerate(library.bare_names) if known == bare]
+    found = list(library.rows_named.get(bare, ()))
     if not found and 0 < len(bare) < _LONGEST_NAME:
         model = _bare(name.split()[-1])
         ending = [index for index in library.containing(name) if library.bare_names[index].endswith(model)]

@@ -36,7 +36,7 @@ def read_module(path: Path) -> Module:
     data = read_toml(path)
     if isinstance(data.get("format"), int) and data["format"] > FORMAT:
         raise InputError(
-            f"{path}: written in format {data['format']}, and this pvemu reads format {FORMAT}. Upgrade pvemu."
+            f"{path}: written in format {data['format']}, but this pvemu reads {FORMAT}. Upgrade pvemu."
         )
     file = convert(data, _ModuleFile, str(path))
     try:
@@ -44,7 +44,7 @@ def read_module(path: Path) -> Module:
     except InputError as error:
         raise InputError(f"{path}, key 'library': {error}") from None
     build: dict[str, Any] = {key: getattr(base, key) for key in _BUILD_KEYS} if base else {"name": path.stem}
-    build |= {key: getattr(file, key) for key in _BUILD_KEYS if getattr(file, key) is not None}
+    build |= {key: getattr(file, key) for key in _BUILD_KEYS if getattr(file, key) not in (None, "")}
     module = Module(translation=_translation(file, base, build.get("cells"), path), **build)
     try:
         if module.at(STC_IRRADIANCE, STC_TEMP_C).pmp <= 0:

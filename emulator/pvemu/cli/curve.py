@@ -10,7 +10,6 @@ from msgspec import Meta
 from pvemu.cli import output
 from pvemu.cli.flags import array as array_flags
 from pvemu.cli.flags.overrides import add_setting, section_from_flags
-from pvemu.errors import InputError
 from pvemu.model.array_settings import ArraySettings
 from pvemu.model.constants import STC_IRRADIANCE, STC_TEMP_C
 
@@ -49,7 +48,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--plot", type=Path, metavar="FILE", help="draw the curve: .png, .svg, .pdf or .jpg")
     parser.add_argument("--csv", type=Path, metavar="FILE", help="write its points, dense at the knees")
     add_setting(parser, "--points", "curve.points", "N", "rows in the CSV (default 200)")
-    parser.add_argument("--force", action="store_true", help="replace files that exist")
+    parser.add_argument("--force", action="store_true", help="replace the CSV file if it exists")
     output.add_json_flag(parser)
     array_flags.add_flags(parser)
 
@@ -61,8 +60,7 @@ def run(args: argparse.Namespace) -> int:
 
     request = section_from_flags(args, "curve", _Request)
     settings = section_from_flags(args, "array", ArraySettings)
-    for path in (args.plot, args.csv):
-        _check_new(path, args.force)
+    output.refuse_overwrite(args.csv, args.force)
     module = load_module(args.module)
     array, cell_temp = Array(module, settings), _cell_temp(request, module.noct)
     shade = array.shade_at(request.time)
@@ -93,11 +91,6 @@ def run(args: argparse.Namespace) -> int:
     }
     output.emit(args, result, f"{title}\n\n{_described(curve)}")
     return 0
-
-
-def _check_new(path: Path | None, force: bool) -> None:
-    if path and path.is_file() and path.stat().st_size and not force:
-        raise InputError(f"{path}: already exists. Choose another name, or replace it with --force.")
 
 
 def _cell_temp(request: _Request, noct: float) -> float:

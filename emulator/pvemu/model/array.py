@@ -14,7 +14,6 @@ from pvemu.model.module import DARK_BELOW_W_M2, Module
 from pvemu.model.shade_plan import ShadePlan
 
 MAX_SHADED_SUBSTRINGS = 30_000
-MAX_CONDITIONS = 5_000
 _UNLIT_DIODE_W_M2 = 1.0  # a part in full shade has the diode of this light, without its photocurrent
 _NUMBER = (float, int)
 
@@ -85,7 +84,7 @@ class Array:
         if len(conditions) == 1 or -math.inf < light.min() <= light.max() < DARK_BELOW_W_M2:
             curve = [self.module.at(*pair) for pair in conditions][0]  # noqa: RUF015 (each is checked)
             return curve if self._wiring is None else curve.wired(*self._wiring)
-        self._check_size(len(conditions))
+        self._check_size()
         layout = np.empty((*self.shape, light.shape[3]), dtype=np.int64)
         layout[...] = np.array(which).reshape(light.shape)
         unlit = [-math.inf < level < DARK_BELOW_W_M2 for level, _ in conditions]
@@ -109,9 +108,8 @@ class Array:
             )
         return values.reshape(values.shape + (1,) * (4 - values.ndim))
 
-    def _check_size(self, conditions: int = 0) -> None:
-        if math.prod(self.shape) > MAX_SHADED_SUBSTRINGS or conditions > MAX_CONDITIONS:
+    def _check_size(self) -> None:
+        if math.prod(self.shape) > MAX_SHADED_SUBSTRINGS:
             raise InputError(
-                f"A shaded array may have {MAX_SHADED_SUBSTRINGS} substrings, under {MAX_CONDITIONS} "
-                "different conditions. Use fewer strings or modules."
+                f"A shaded array may have {MAX_SHADED_SUBSTRINGS} substrings. Use fewer strings or modules."
             )

@@ -1,9 +1,11 @@
 """How kernels are compiled, and how Python calls them at the least cost."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core import runtime
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -13,12 +15,29 @@ _OPTIONS = {"error_model": "numpy", "fastmath": {"contract"}}
 
 def kernel(function: F) -> F:
     """A short kernel, cached on disk."""
-    return cast(F, numba.njit(cache=True, **_OPTIONS)(function))
+    return cast(F, _loading_quickly(numba.njit(cache=True, **_OPTIONS)(function)))
 
 
 def long_kernel(function: F) -> F:
     """A kernel that lets other threads run meanwhile."""
-    return cast(F, numba.njit(cache=True, nogil=True, **_OPTIONS)(function))
+    return cast(F, _loading_quickly(numba.njit(cache=True, nogil=True, **_OPTIONS)(function)))
+
+
+def _loading_quickly(dispatcher: Any) -> Any:
+    """Let a cached kernel load without numba's compiler, which with scipy.linalg takes 0.3 s to import.
+
+    Machine code needs only numba's runtime. If these private names ever go, loading is merely slower.
+    """
+    cache = getattr(dispatcher, "_cache", None)
+    if cache is not None and hasattr(cache, "_load_overload") and hasattr(runtime, "rtsys"):
+
+        def load_overload(signature: Any, context: Any) -> Any:
+            runtime.rtsys.initialize(context)
+            with suppress(Exception):  # then the kernel is compiled afresh
+                return cache._load_overload(signature, context)
+
+        cache.load_overload = load_overload
+    return dispatcher
 
 
 def inner(function: F) -> F:

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from pvemu.errors import InputError
 from pvemu.model import polylines
 from pvemu.model.array_settings import ArraySettings
 from pvemu.model.curve import DARK, Curve
@@ -11,8 +12,10 @@ from pvemu.model.diode_curve import JunctionCurve
 from pvemu.model.polylines import Bundle, Indices
 from pvemu.model.table_curve import MEASURED_RIPPLE, TableCurve
 
+MAX_UNLIKE_PARTS = 5_000
 _TOLERANCE = 2e-5  # of the current, for dropping points from the finished curve
 _ROUNDING_RIPPLE = 1e-9
+_LEAK = 1e-9  # of the largest Isc: a table in reverse passes this, so that its voltage is defined
 _FAINT = 1e-4  # of the largest Isc: fainter parts are drawn no more finely
 
 
@@ -28,19 +31,25 @@ def mismatched_curve(
     most_a, most_v = max(c.isc for c in curves), max(c.voc for c in curves)
     if most_a <= 0:
         return DARK
+    pairs, parts = _distinct_rows(layout.reshape(-1, halves)) if halves > 1 else (layout, layout)
+    kinds, order = _distinct_rows(parts.reshape(strings, -1))
+    if kinds.size * halves > MAX_UNLIKE_PARTS:
+        unlike_parts = halves * (len(kinds) + np.count_nonzero(np.diff(kinds)))
+        if unlike_parts > MAX_UNLIKE_PARTS:
+            raise InputError(
+                f"The array has {unlike_parts} parts that differ, and the limit is {MAX_UNLIKE_PARTS}. "
+                "Give more of them the same light and temperature."
+            )
     # Each outline must reach as far as all the others can push it. Until the end, volts are those of
     # a whole module and amps of a whole cell, so that the modules' parameters serve as they are.
     far_v = 2.0 * (modules * most_v + settings.bypass_drop) * substrings
     feeders = (1 if settings.blocking_diodes else strings) * halves - 1
     volts, sunk, starts = _outlines(curves, unlit, most_a, -far_v, -(feeders + 0.01) * most_a)
-    parts = layout.reshape(strings, -1)
     if halves > 1:
-        pairs, parts = _distinct_rows(layout.reshape(-1, halves))
         volts, sunk, starts = polylines.add(volts, sunk / halves, starts, pairs)
     if settings.bypass_diodes:
         floor_v = -settings.bypass_drop * substrings
         volts, sunk, starts = polylines.clamp(volts, sunk, starts, floor_v, float(sunk.min()) - most_a)
-    kinds, order = _distinct_rows(parts.reshape(strings, -1))
     sunk, volts, starts = polylines.add(sunk, volts, starts, kinds)
     volts /= substrings
     if settings.blocking_diodes:
@@ -77,17 +86,19 @@ def _outlines(
         coefficients[np.array(unlit), 0] = 0.0
         return polylines.outlines(coefficients, _FAINT * most_a, lowest_v, lowest_a)
     lines = [
-        _sampled(DARK if dark else curve, lowest_v, lowest_a)
+        _sampled(DARK if dark else curve, _LEAK * most_a, lowest_v, lowest_a)
         for curve, dark in zip(curves, unlit, strict=True)
     ]
     volts, amps = (np.concatenate(column) for column in zip(*lines, strict=True))
     return volts, -amps, np.cumsum([0, *(len(line[0]) for line in lines)], dtype=np.int64)
 
 
-def _sampled(curve: Curve, lowest_v: float, lowest_a: float) -> tuple[list[float], list[float]]:
+def _sampled(
+    curve: Curve, leak_a: float, lowest_v: float, lowest_a: float
+) -> tuple[list[float], list[float]]:
     """A curve known in its first quadrant alone: flat before it, and straight on after it."""
     if curve.pmp <= 0:
-        return [lowest_v, 0.0, -lowest_v], [0.0, 0.0, lowest_a]
+        return [lowest_v, 0.0, -lowest_v], [leak_a, 0.0, lowest_a]
     volts, amps = curve.corners if isinstance(curve, TableCurve) else curve.points(300)
     ohms = (curve.voc - curve.voltage(0.2 * curve.isc)) / (0.2 * curve.isc)
-    return [lowest_v, *volts, curve.voc - lowest_a * ohms], [curve.isc, *amps, lowest_a]
+    return [lowest_v, *volts, curve.voc - lowest_a * ohms], [curve.isc + leak_a, *amps, lowest_a]

@@ -77,10 +77,10 @@ def _add_two(
     while j < end and x[j] < x[first]:
         j += 1
     while i < second and j < end:
-        own_is_first = x[i] <= x[j]
-        own, other = (i, j) if own_is_first else (j, i)
-        short = x[other] - x[own]
-        back = short * (y[other] - y[other - 1]) / (x[other] - x[other - 1]) if short > 0.0 else 0.0
+        own_is_first = x[np.uint64(i)] <= x[np.uint64(j)]  # unsigned, which spares the test for x[-1]
+        own, other = np.uint64(i if own_is_first else j), np.uint64(j if own_is_first else i)
+        short, before = x[other] - x[own], other - np.uint64(1)
+        back = short * (y[other] - y[before]) / (x[other] - x[before]) if short > 0.0 else 0.0
         sum_x[n], sum_y[n] = x[own], y[own] + (y[other] - back)
         n, i, j = n + 1, i + own_is_first, j + 1 - own_is_first
     return n

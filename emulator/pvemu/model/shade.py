@@ -21,7 +21,9 @@ def _along_strings(shape: Shape, cover: Floats) -> Floats:
 def _first(shape: Shape, share: float) -> Floats:
     """So much of each string, in whole substrings: at least one, and where possible not all."""
     count = shape[1] * shape[2]
-    return _along_strings(shape, 1.0 * (np.arange(count) < max(1, min(int(share * count), count - 1))))
+    return _along_strings(
+        shape, (np.arange(count) < max(1, min(int(share * count), count - 1))).astype(float)
+    )
 
 
 def _between(shape: Shape, start: float, end: float) -> Floats:

@@ -32,16 +32,10 @@ def i_from_v(v: Any, il: Any, i0: Any, rs: Any, rsh: Any, nNsVth: Any) -> Any:
 
     Numbers give a float. Arrays are broadcast together and give an array. NaN gives NaN.
     """
-    if (
-        type(v) in _NUMBERS
-        and type(il) in _NUMBERS
-        and type(i0) in _NUMBERS
-        and type(rs) in _NUMBERS
-        and type(rsh) in _NUMBERS
-        and type(nNsVth) in _NUMBERS
-    ):
+    all_floats = float is type(v) is type(il) is type(i0) is type(rs) is type(rsh) is type(nNsVth)
+    if all_floats or _NUMBERS.issuperset((type(v), type(il), type(i0), type(rs), type(rsh), type(nNsVth))):
         amps = _current(v, il, i0, rs, rsh, nNsVth)
-        if amps == amps:
+        if amps == amps:  # a NaN goes the long way, which checks the parameters
             return amps
     return _solve(_currents, v, il, i0, rs, rsh, nNsVth)
 
