@@ -8,8 +8,18 @@ from pvlib import iotools, pvsystem, singlediode
 from pvemu import InputError, load_module
 from pvemu.catalog.module_file import save_module
 from pvemu.model.module import Module
+from pvemu.model.translations import TRANSLATIONS, translation_name
 from pvemu.model.translations.table import Table
 
+FITTED = {
+    "datasheet": "photocurrent=8, saturation_current=1e-9, resistance_series=0, nNsVth=2, beta_voc=-0.15",
+    "ma": "photocurrent=8.5, saturation_current=1e-10, resistance_series=0.3, nNsVth=1.8",
+    "ben-hmamou": "photocurrent=8, voc=45, resistance_series=0, nNsVth=2, alpha_isc=0.004, beta_voc=-0.15",
+    "wu": "isc=7.5, voc=21.6, imp=6.85, vmp=17.6, alpha=0.0005, mu=0.003",
+    "humada": "c1=150, c2=0.008, c3=1e-6, c5=500, c6=13000",
+    "matrix": "isc=5, voc=22, lowest_irradiance=100, highest_irradiance=1100, current=[0,0,0,0,0], "
+    "voltage=[0,0.04,-0.1,0,0], diode=[-3,0,0,0,0], series=[-2,0,0,0,0], shunt=[-4,0,0,0,0]",
+}
 LIBRARY = 'library = "Canadian Solar Inc. CS5P-220M"\n'
 
 
@@ -77,6 +87,10 @@ def test_saved_modules_come_back_equal(written, tmp_path, samples, module):
         load_module("en50530:3000:400:thin-film"),
         Module('µ "measured"\n', Table(volts=(0.0, 15.0, 20.0), amps=(3.0, 2.8, 0.0), irradiance=870.0)),
     ]
+    modules += [
+        load_module(written(f'translation="{name}"\nparameters={{{keys}}}')) for name, keys in FITTED.items()
+    ]
+    assert {translation_name(saved.translation) for saved in modules} == set(TRANSLATIONS)
     for n, saved in enumerate(modules):
         save_module(saved, tmp_path / f"{n}.toml")
         assert load_module(tmp_path / f"{n}.toml") == saved

@@ -55,7 +55,9 @@ class Curve(ABC):
         """From a point to the curve, as a fraction, in the plane scaled by Voc and Isc. 0 in the dark."""
 
     @abstractmethod
-    def wired(self, series: int, parallel: int, resistance_ohm: float = 0.0, drop_v: float = 0.0) -> "Curve":
+    def wired(
+        self, series: float, parallel: float, resistance_ohm: float = 0.0, drop_v: float = 0.0
+    ) -> "Curve":
         """The curve of so many of these, seen through a resistance and a constant voltage drop."""
 
     def points(self, count: int) -> tuple[list[float], list[float]]:
@@ -112,7 +114,9 @@ class _Dark(Curve):
     def distance(self, voltage_v: float, current_a: float) -> float:
         return 0.0
 
-    def wired(self, series: int, parallel: int, resistance_ohm: float = 0.0, drop_v: float = 0.0) -> Curve:
+    def wired(
+        self, series: float, parallel: float, resistance_ohm: float = 0.0, drop_v: float = 0.0
+    ) -> Curve:
         return self
 
 

@@ -59,7 +59,7 @@ class JunctionCurve(Curve):
         }
 
     def _wired_parameters(
-        self, series: int, parallel: int, resistance_ohm: float, drop_v: float
+        self, series: float, parallel: float, resistance_ohm: float, drop_v: float
     ) -> tuple[float, float, float, float, float]:
         ratio = series / parallel
         il, i0, rsh, a = self.il * parallel, self.i0 * parallel, self.rsh * ratio, self.nNsVth * series
@@ -98,7 +98,9 @@ class DiodeCurve(JunctionCurve):
         solve: Any = _voltage if type(current_a) is float else v_from_i
         return solve(current_a, self.il, self.i0, self.rs, self.rsh, self.nNsVth)
 
-    def wired(self, series: int, parallel: int, resistance_ohm: float = 0.0, drop_v: float = 0.0) -> Curve:
+    def wired(
+        self, series: float, parallel: float, resistance_ohm: float = 0.0, drop_v: float = 0.0
+    ) -> Curve:
         if drop_v >= self.voc * series:
             return DARK
         return DiodeCurve(*self._wired_parameters(series, parallel, resistance_ohm, drop_v))

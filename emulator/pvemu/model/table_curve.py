@@ -72,7 +72,9 @@ class TableCurve(Curve):
     def distance(self, voltage_v: float, current_a: float) -> float:
         return _distance(self._table, voltage_v / self.voc, current_a / self.isc)
 
-    def wired(self, series: int, parallel: int, resistance_ohm: float = 0.0, drop_v: float = 0.0) -> Curve:
+    def wired(
+        self, series: float, parallel: float, resistance_ohm: float = 0.0, drop_v: float = 0.0
+    ) -> Curve:
         scaled = self.scaled(series, parallel)
         if not resistance_ohm and not drop_v:
             return scaled

@@ -96,7 +96,9 @@ class ThinFilmCurve(JunctionCurve):
         values = np.array(given, dtype=np.float64)
         return _solve_each(values.ravel(), way, tuple(map(float, self.coefficients))).reshape(values.shape)
 
-    def wired(self, series: int, parallel: int, resistance_ohm: float = 0.0, drop_v: float = 0.0) -> Curve:
+    def wired(
+        self, series: float, parallel: float, resistance_ohm: float = 0.0, drop_v: float = 0.0
+    ) -> Curve:
         if drop_v >= self.voc * series:
             return DARK
         il, i0, rs, rsh, a = self._wired_parameters(series, parallel, resistance_ohm, drop_v)
