@@ -8,6 +8,10 @@ from msgspec import Meta
 from pvemu_drivers.supplies.settings import SIMULATED
 
 Parity = Literal["none", "even", "odd"]
+LineEnd = Literal["lf", "crlf", "cr"]
+Period = Annotated[float, Meta(ge=0.01, le=1200)]
+Timeout = Annotated[float, Meta(ge=0.01, le=3600)]
+StopBits = Annotated[int, Meta(ge=1, le=2)]
 Baud = Annotated[int, Meta(ge=50, le=4_000_000)]
 UnitAddress = Annotated[int, Meta(ge=0, le=255)]
 Command = Annotated[str, Meta(max_length=500)]
@@ -21,18 +25,20 @@ class LinkSettings(msgspec.Struct, frozen=True, kw_only=True):
     """Where the instrument is: sim, HOST:PORT, a serial port, or a VISA name."""
     driver: str | None = None
     """A name from `pvemu drivers`."""
-    period: Annotated[float, Meta(ge=0.01, le=1200)] | None = None
+    period: Period | None = None
     """Seconds between readings."""
-    timeout: Annotated[float, Meta(ge=0.01, le=3600)] | None = None
+    timeout: Timeout | None = None
     """Seconds to wait for a reply."""
     baud: Baud | None = None
     """The serial line's speed."""
     parity: Parity | None = None
     """The serial line's parity."""
-    stop_bits: Annotated[int, Meta(ge=1, le=2)] | None = None
+    stop_bits: StopBits | None = None
     """The serial line's stop bits."""
     data_bits: Annotated[int, Meta(ge=7, le=8)] | None = None
     """The serial line's data bits."""
+    line_end: LineEnd | None = None
+    """What ends a line of a text protocol."""
     visa_backend: str | None = None
     """Go through this pyvisa backend: @py, @ivi, FILE.yaml@sim or a library's path."""
 
@@ -48,6 +54,17 @@ class BusSettings(LinkSettings, frozen=True, kw_only=True):
     """The Modbus unit address."""
     framing: Literal["rtu", "tcp"] | None = None
     """Modbus framing. Left out, tcp on HOST:PORT and rtu on a serial port."""
+
+
+class LinkDefaults(msgspec.Struct, frozen=True, kw_only=True):
+    """What a driver uses for the keys that the user leaves out."""
+
+    baud: Baud = 9600
+    parity: Parity = "none"
+    stop_bits: StopBits = 1
+    address: UnitAddress = 1
+    timeout: Timeout = 1.0
+    period: Period = 1.0
 
 
 def require_command(key: str, command: str) -> None:

@@ -44,8 +44,6 @@ class SensorSettings(BusSettings, frozen=True, kw_only=True):
     """line and mqtt: a regular expression whose named groups are quantities, in place of `fields`."""
     request: Command | None = None
     """line: the text that makes the device send a reading. Left out, it sends them unasked."""
-    line_end: Literal["lf", "crlf", "cr"] = "lf"
-    """line: what ends a line."""
 
     json_keys: dict[str, str] = msgspec.field(default_factory=dict)
     """mqtt: the dotted JSON key for a quantity or for `time`, where it has another name."""

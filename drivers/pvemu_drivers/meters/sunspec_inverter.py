@@ -1,0 +1,47 @@
+"""An inverter's own measurement of its AC power."""
+
+from pvemu_drivers.connection import Connection
+from pvemu_drivers.errors import SetupError
+from pvemu_drivers.interfaces import AcMeter
+from pvemu_drivers.meters.settings import MeterSettings
+from pvemu_drivers.modbus import sunspec
+from pvemu_drivers.modbus.registers import RegisterReader
+
+# Finest first: each model's offsets of W and of W_SF. Without a scale factor, W is a float.
+_POWER_POINTS: dict[int, tuple[int, int | None]] = {
+    **dict.fromkeys((111, 112, 113), (20, None)),
+    **dict.fromkeys((101, 102, 103), (12, 13)),
+    701: (8, 114),
+}
+
+
+class SunSpecInverter(AcMeter):
+    def __init__(self, settings: MeterSettings, connection: Connection) -> None:
+        self._scale, self._connection = settings.scale, connection
+        self.min_period_s = connection.period_s
+        with connection.modbus() as fetch:
+            models = sunspec.find_models(fetch)
+            device = sunspec.identify(fetch, models)
+        usable = [
+            (model, offset, factor)
+            for number, (offset, factor) in _POWER_POINTS.items()
+            for model in models
+            if model.number == number and model.length > (factor or offset + 1)
+        ]
+        if not usable:
+            raise SetupError(
+                f"{device} has SunSpec models {', '.join(str(model.number) for model in models) or 'none'}, "
+                "but no inverter model (101 to 103, 111 to 113 or 701). Check the meter's address."
+            )
+        model, offset, factor = usable[0]
+        power = model.point(offset, "float32" if factor is None else "int16", factor=factor)
+        self._reader = RegisterReader({"The AC power": power}, [model.is_in_place], read_gaps=True)
+        self.identity = f"{device} (SunSpec model {model.number}) at Modbus address {connection.address}"
+
+    def read_power_w(self) -> float:
+        with self._connection.modbus() as fetch:
+            (power_w,) = self._reader.read(fetch).values()
+        return power_w * self._scale
+
+    def close(self) -> None:
+        self._connection.close()

@@ -1,0 +1,42 @@
+"""A sensor that answers one SCPI query for each quantity."""
+
+from pvemu_drivers.catalog import Driver
+from pvemu_drivers.connection import Connection
+from pvemu_drivers.interfaces import Reading
+from pvemu_drivers.link_settings import LinkDefaults
+from pvemu_drivers.scpi import parse_number
+from pvemu_drivers.sensors.base import SENSOR_KEYS, ConnectedSensor, SensorDriver
+from pvemu_drivers.sensors.settings import SensorSettings
+
+USUAL_QUERIES = {"irradiance": "MEAS:IRR?", "cell_temp": "MEAS:TEMP?"}
+
+
+class ScpiSensor(ConnectedSensor):
+    def __init__(self, settings: SensorSettings, connection: Connection) -> None:
+        super().__init__(settings, connection)
+        self._queries = USUAL_QUERIES | settings.queries
+        usual = list(settings.queries or USUAL_QUERIES)
+        self._choose_quantities(usual, list(self._queries), "Give its query under `queries`.")
+        with connection.scpi() as scpi:
+            self.identity = scpi.identify(connection.timeout_s)
+
+    def read(self) -> Reading:
+        timeout_s = self._connection.timeout_s
+        with self._connection.scpi() as scpi:
+            return self._reading(
+                {
+                    name: parse_number(scpi.ask(self._queries[name], timeout_s), name)
+                    for name in self.quantities
+                }
+            )
+
+
+DRIVER: SensorDriver = Driver(
+    name="scpi",
+    open=ScpiSensor,
+    title="Any sensor that answers a SCPI query with one number",
+    evidence="none: the default queries are pvemu's own, and others can be set",
+    link=LinkDefaults(period=0.1),
+    keys=(*SENSOR_KEYS, "queries"),
+    mock="scpi-sensor",
+)

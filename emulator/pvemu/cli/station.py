@@ -1,0 +1,52 @@
+"""`pvemu station`: publish a sensor's readings over MQTT, for benches on many hosts."""
+
+import argparse
+import math
+import time
+from contextlib import ExitStack, closing
+from pathlib import Path
+
+from pvemu.bench.bench_file import load_bench
+from pvemu.bench.sensor_driver import open_bench_sensor
+from pvemu.bench.station import Station
+from pvemu.cli.flags import mqtt, sensor
+from pvemu.cli.flags.overrides import overrides
+from pvemu.cli.output import add_json_flag, emit, remark
+from pvemu.control.signals import exit_for, on_stop_signals
+from pvemu.errors import InputError
+from pvemu_drivers.errors import LinkError
+from pvemu_drivers.mqtt.publisher import Publisher
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    text = "a bench file, of which [[sensor]] and [mqtt] are used"
+    parser.add_argument("bench", nargs="?", type=Path, metavar="BENCH.toml", help=text)
+    parser.add_argument("--duration", type=float, default=math.inf, metavar="S", help="stop after this long")
+    sensor.add_flags(parser)
+    mqtt.add_flags(parser)
+    add_json_flag(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    if not args.duration > 0:
+        raise InputError(f"--duration: give a number of seconds above 0, not {args.duration:g}.")
+    bench = load_bench(args.bench, overrides(args))
+    if not bench.sensor:
+        raise InputError("No sensor is named. Give --sensor, or [[sensor]] in the bench file.")
+    if bench.mqtt is None:
+        raise InputError("No broker is named. Give --mqtt mqtt://HOST/TOPIC, or [mqtt] in the bench file.")
+
+    def stop(number: int) -> None:
+        raise exit_for(number)
+
+    with on_stop_signals(stop), ExitStack() as stack:
+        sensors = [stack.enter_context(closing(open_bench_sensor(wanted))) for wanted in bench.sensor]
+        publisher = stack.enter_context(closing(Publisher(bench.mqtt, remark)))
+        station = Station(sensors, publisher, remark)
+        remark(f"Publishing {', '.join(station.quantities)}. Benches take them with --sensor {publisher.url}")
+        station.run(bench.mqtt.period, time.monotonic() + args.duration)
+    if not station.published:
+        raise LinkError(f"Nothing was published. {station.failure or publisher.failure or ''}".strip())
+    result = {"resource": publisher.url, "quantities": station.quantities, "published": station.published}
+    emit(args, result, f"Published {station.published} readings to {publisher.url}.")
+    return 0
