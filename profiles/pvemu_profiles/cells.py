@@ -14,7 +14,10 @@ _GROUPED = {
 _EITHER_WAY = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 _MISSING = re.compile(r"|-+|[?*]+|[-+]?(nan|inf|infinity)|n[./]?a\.?|null|none|missing|err(or)?|#.*", re.I)
 _BRACKETED = re.compile(r"\s*[(\[{]([^()\[\]{}]*)[)\]}]\s*$")
-_UNIT = r"[kmM]?W\s*[/_ ]?\s*m\s*(?:\^?-?2)|[°º]\s*[CFK]|deg\s*_?[CFK]|m[/_]s|km[/_]h|mph|[km]?[WVA]|[CFK]|m?s|sec|min|h"
+_UNIT = (
+    r"[kmM]?W\s*[/_ ]?\s*m\s*(?:\^?-?2)|[°º]\s*[CFK]|deg\s*_?[CFK]|m[/_]s|km[/_]h|mph"
+    r"|[km]?[WVA]|[CFK]|m?s|sec|min|h"
+)
 _SUFFIXED = re.compile(rf"(?:\s+in\s+|\s*[/,]\s*|[\s_]+)({_UNIT})$", re.I)
 _WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+|\d+|[^\W\d_]+")
 

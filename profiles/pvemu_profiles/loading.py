@@ -70,7 +70,8 @@ def _with_cell_temp(profile: Profile, settings: ProfileSettings, noct: float, fi
         return _modelled(profile, settings, noct)
     if settings.thermal_model or settings.thermal_lag:
         raise InputError(
-            f"{profile.name}: a modelled cell temperature needs the air's. Give --air-temp or --air-temp-column."
+            f"{profile.name}: a modelled cell temperature needs the air's. "
+            "Give --air-temp or --air-temp-column."
         )
     return held(
         DEFAULT_CELL_TEMP,

@@ -57,7 +57,7 @@ class ProfileSettings(msgspec.Struct, frozen=True, kw_only=True):
     time_unit: Literal["ms", "s", "min", "h", "d"] | None = None
     """The unit of a column of elapsed time."""
     time_zone: str | None = None
-    """The zone of stamps that state none: "Europe/Berlin" or "UTC-7"."""
+    """The zone of stamps that state none, and in which others are shown: "Europe/Berlin" or "UTC-7"."""
     time_label: Literal["instant", "start", "end"] | None = None
     """Whether a stamp marks an instant, or the start or end of the interval that its row averages."""
     irradiance_unit: Literal["W/m2", "kW/m2", "mW/cm2", "Wh/m2", "kWh/m2", "kJ/m2", "MJ/m2"] | None = None

@@ -90,7 +90,7 @@ class Replay:
         """Changes with the weather that is played, and not with how its file is saved."""
         digest = hashlib.sha256()
         for values in (self._times, self._irradiance, self._cell_temp):
-            digest.update(np.asarray(values).round(4))
+            digest.update(np.asarray(values).round(4).data)
         return digest.hexdigest()[:16]
 
     def _within_pass(self, place_s: float) -> float:
@@ -147,7 +147,7 @@ class Replay:
 def open_replay(
     settings: ProfileSettings, noct: float, cell_temp: float | None = None, now_s: float | None = None
 ) -> Replay:
-    """`cell_temp` holds the temperature fixed. To resume, give the first replay's `starts_at_s` as `now_s`."""
+    """`cell_temp` holds the temperature fixed. To resume, `now_s` is the first replay's `starts_at_s`."""
     return Replay(load_profile(settings, noct, cell_temp), settings, now_s)
 
 

@@ -93,7 +93,7 @@ def numbered_rows(rows: Iterable[list[str]], first_line: int = 1) -> Iterator[Ro
 
 
 def _split(line: str, separator: str) -> list[str]:
-    if '"' not in line:
+    if '"' not in line or line.count('"') % 2:
         return line.split() if separator == SPACES else line.split(separator)
     if separator == SPACES:
         line = line.replace("\t", " ").strip()

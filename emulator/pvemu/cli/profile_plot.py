@@ -3,6 +3,7 @@
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pvemu import plotting
 from pvemu_profiles.clocks import DAY_S, UNIT_SECONDS, span_name
@@ -45,7 +46,7 @@ def plot_profile(profile: Profile, path: Path, power_w: Floats | None = None) ->
     plotting.save_figure(figure, path)
 
 
-def _extremes(values: Floats) -> "np.typing.NDArray[np.intp]":
+def _extremes(values: Floats) -> NDArray[np.intp]:
     """The points to draw: all, or the lowest and highest of each short stretch."""
     size = len(values) // _BINS
     if size < 4:

@@ -1,4 +1,4 @@
-"""pvemu yield: a profile's energy at the maximum power point, scored against measured power if there is any."""
+"""pvemu yield: a profile's energy at the maximum power point, scored against any measured power."""
 
 import argparse
 from pathlib import Path

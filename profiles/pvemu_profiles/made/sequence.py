@@ -104,7 +104,7 @@ def _joined(parts: list[Profile]) -> Profile:
         return parts[0]
     starts_s = np.cumsum([0.0] + [part.duration_s for part in parts[:-1]])
     time_s = np.concatenate([part.time_s + start_s for part, start_s in zip(parts, starts_s, strict=True)])
-    names = [name for name in ("irradiance", "cell_temp") if name in parts[0].series]
+    names: list[str] = [name for name in ("irradiance", "cell_temp") if name in parts[0].series]
     series = {name: np.concatenate([part.series[name] for part in parts]) for name in names}
     # Days of several places and dates have no one sun to transpose by.
     return replace(parts[0], time_s=np.maximum.accumulate(time_s), series=series, is_in_plane=True)

@@ -66,6 +66,11 @@ class Dates:
         spellings = {part[0] for part in self._parts}
         orders = ["dmy", "mdy"] + ["ymd"] * (Spelling.SHORT_YEAR in spellings)
         misfits = {order: int(np.isnan(self._distinct_s(order)).sum()) for order in orders}
+        if min(misfits.values()) > np.isnan([self._distinct_s(order) for order in orders]).all(0).sum():
+            raise found.error(
+                "some dates have the day first and some the month, as when a spreadsheet converts only a part. "
+                "Export it again, or give --date-order to leave the others out."
+            )
         orders = [order for order in orders if misfits[order] == min(misfits.values())]
         if all(
             np.array_equal(self._distinct_s(o), self._distinct_s(orders[0]), equal_nan=True) for o in orders

@@ -39,7 +39,7 @@ def open_source(path: Path, sheet: str | None) -> Source:
     if start.startswith(b"PAR1"):
         return parquet_source(path)
     text = start.decode(detect_encoding(start), errors="replace")
-    if re.match(r'\s*(\[\s*)?\{\s*"', text):
+    if re.match(r'\s*(\[\s*)?\{\s*"', text) or (path.suffix.lower() == ".json" and "{" in text):
         return _json_source(path)
     if re.match(r" ?\d{5} .{26,}[NS] +\d+ +\d+ [EW] +\d+ +\d+ +-?\d+\s*\n", text):
         return _tmy2_source(path)
@@ -99,7 +99,9 @@ def _with_stated_site(layout: Layout, above: str) -> Layout:
     for keys, values in zip(layout.preamble, layout.preamble[1:], strict=False):
         stated = {key.lower(): value for key, value in zip(keys.cells, values.cells, strict=False)}
         if parse_number(stated.get("latitude", "")) is not None and "longitude" in stated:
-            return _with_site(layout, stated["latitude"], stated["longitude"], stated.get("time zone", ""))
+            offset_s = parse_number(stated.get("utc_offset_seconds", ""))
+            zone_hours = stated.get("time zone", "") if offset_s is None else str(offset_s / HOUR_S)
+            return _with_site(layout, stated["latitude"], stated["longitude"], zone_hours)
 
     def degrees(key: str, negative: str) -> str:
         found = re.search(rf"\b{key}\b([^-\d\n]{{0,40}})(-?\d+(?:[.,]\d+)?) *°? *([NSEW]\b)?", above, re.I)
@@ -186,7 +188,7 @@ def _json_source(path: Path) -> Source:
         raise InputError(
             f"{path}: holds no list of records, as PVGIS's hourly and TMY files do. Save it as CSV."
         )
-    records = max(lists, key=lambda found: len(found) * len(found[0]))
+    records = max(lists, key=lambda found: ("time" in "".join(found[0]).lower(), len(found)))
     names = list(dict.fromkeys(name for record in records[:100] for name in record))
     rows += [names, *([workbooks.cell_text(record.get(name)) for name in names] for record in records)]
     return rows_source(path, "JSON", lambda: rows)

@@ -35,7 +35,8 @@ def with_gaps_settled(
         return profile
     worst = before[np.argmax(steps_s[before])]
     summary = (
-        f"{counted(len(before), 'gap')} longer than {span_name(limit_s)}, {span_name(steps_s[before].sum())} in all, "
+        f"{counted(len(before), 'gap')} longer than {span_name(limit_s)}, "
+        f"{span_name(steps_s[before].sum())} in all, "
         f"the longest from {label(time_s[worst])} to {label(time_s[worst + 1])}"
     )
     if settings.long_gaps == "refuse":

@@ -16,6 +16,8 @@ from pvemu_profiles.weather.units import Unit, find_unit
 _SAMPLE_ROWS = 60
 _HEADER_ROWS = 6
 _NAMING = re.compile(r"time|date|stamp|year|hour|irr|rad|ghi|poa|glob|sol|temp|wind|zeit|datum|strahl", re.I)
+# The last letter of POA_S or GHI_A tells sensors apart, and is no unit.
+_LETTERED = re.compile(r"(?!t|.*temp)(g|.*(ghi|poa|gti|irr).*)[\s_]([a-z]|min)", re.I)
 _WITH_UNIT = re.compile(r"[-+]?[\d.,]+\s*([^\d\s.,:].{0,7})")
 
 
@@ -42,18 +44,23 @@ class Column:
         parts = re.split(r"[\s_]+", self.name)
         tails = ("".join(parts[-count:]) for count in (3, 2, 1) if len(parts) > count)
         stated = (self.suffix, *self.below, *bracketed, split_unit(self.name)[1], *tails)
-        # G(h) is no time in hours, and "W/m2" alone may head a column.
-        if re.fullmatch(r"\w{1,2}\([hin]\)", self.name, re.I) and self.name[0] not in "tT":
-            stated = self.below
+        if self._is_symbol or _LETTERED.fullmatch(self.name):
+            stated = (self.suffix, *self.below)
         return next(filter(None, map(find_unit, (*stated, self.name if "/" in self.name else ""))), None)
 
     @cached_property
     def text(self) -> str:
         """The words of its name, apart from a unit in brackets, with single spaces between."""
         name, unit = split_unit(self.name)
-        is_unit = self.unit is not None and find_unit(unit) is not None and self.name[-1] in ")]"
-        extra = [text for text in self.below if not find_unit(text)]
+        is_unit = not self._is_symbol and find_unit(unit) is not None and self.name[-1] in ")]"
+        # Under a name as short as G, anything else would only hide it.
+        extra = [text for text in self.below if not find_unit(text) and len(name) > 5]
         return " ".join(words(" ".join([name if is_unit else self.name, *extra])))
+
+    @property
+    def _is_symbol(self) -> bool:
+        """G(h) is no time in hours."""
+        return re.fullmatch(r"(g[bdr]?|ir|h)\([hin]\)", self.name, re.I) is not None
 
     def __str__(self) -> str:
         return f"'{self.name}'" if self.name else f"column {self.index + 1}"
@@ -131,6 +138,13 @@ def find_layout(source: Source) -> Layout:
     if names_at is None:
         return Layout(source.kind, head[first].line, named_columns([""] * width, data), head[:first])
     names = _aligned_names(source, head[names_at], data, width)
+    # A first row whose time is damaged is data all the same, and is reported as such.
+    while (
+        first - 1 > names_at
+        and _has_values(head[first - 1])
+        and not any(map(find_unit, head[first - 1].cells))
+    ):
+        first -= 1
     columns = named_columns(names, data, head[names_at + 1 : first])
     return Layout(source.kind, head[first].line, columns, head[:names_at])
 

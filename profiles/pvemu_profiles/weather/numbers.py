@@ -29,7 +29,9 @@ class NumberReader:
         if pa.types.is_floating(cells.type):
             return _finite(to_numpy(cells))
         if self.suffix:
-            cells = pc.ascii_trim(pc.replace_substring(cells, self.suffix, ""), " ")
+            cells = pc.ascii_trim(
+                pc.replace_substring(pc.utf8_normalize(cells, "NFKC"), self.suffix, ""), " "
+            )
         mark = self.decimal_mark or likely_decimal_mark(pc.unique(cells)[:3000].to_pylist()) or "."
         if mark == ".":
             try:

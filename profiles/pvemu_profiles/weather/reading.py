@@ -35,6 +35,7 @@ def read_weather(path: Path, settings: ProfileSettings, with_temperature: bool, 
     layout = recognise(source)
     found = Findings(path, [f"Read as {layout.kind}, with data from line {layout.first_line}."])
     times = find_time_columns(layout, settings, found)
+    layout = replace(layout, time_label=times.label or layout.time_label)
     wanted = _wanted(settings, with_temperature, with_power)
     choices = find_choices(layout, {column.index for column in times.parts.values()}, settings, wanted, found)
     while True:
@@ -136,7 +137,9 @@ def _assemble(
     is_energy |= (
         column.unit is not None and column.unit.quantity == "irradiation" and not settings.irradiance_unit
     )
-    label = settings.time_label or ("end" if is_energy else layout.time_label)
+    label = settings.time_label or layout.time_label
+    if is_energy and label == "instant" and not settings.time_label:
+        label = "end"
     if label != "instant":
         time_s, series = _centred(time_s, series, rows.step_s, label, found)
     elif layout.irradiance_delay_s:
@@ -149,6 +152,10 @@ def _assemble(
         found.note(f"Site: latitude {site.latitude:g}, longitude {site.longitude:g}.")
     if clock.utc_offset_s is not None:
         found.note(f"Time zone: {offset_name(clock.utc_offset_s)}.")
+    if series["irradiance"].max() <= 2:
+        found.note(
+            f"{column} is dark throughout. If that is wrong, give --irradiance-unit or --irradiance-column."
+        )
     if clock.has_date and rows.step_s >= 12 * HOUR_S:
         found.note(f"The rows are {span_name(rows.step_s)} apart, so the profile has no nights.")
     profile = Profile(

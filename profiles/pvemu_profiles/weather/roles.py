@@ -10,12 +10,13 @@ _STATISTIC = (
     r"|(?<!\d )\bmin(imum)?\b|accum|\bcum|\b(daily|today)\b"
 )
 _TEMPERATURE = (
-    r"temp(?!o|s\b)|\btmp|\bt ?(mod|cell|amb|air|pv|bom|a|c|m)?( \d+)?( avg)?$|\bt (mod|cell|amb|air)|温度"
+    r"temp(?!o|s\b)|\btmp|^t ?(pv|bom|a|c|m)?( \d+)?( [cfk])?( avg)?$|\bt ?(mod|cell|amb|air|zell)|温度"
+    r"|dry ?bulb|^t ?2 m\b|^t ?(dry|array)|^(air|amb|mod|cell|panel) ?t ?[cfk]?\b"
 )
 _OTHER_LIGHT = (
     r"clear|clrsky|\bcs\b|\betrn?\b|extra|\btoa\b|illum|\blum|\buv|\bpar\b|\bppfd|\bir\b|infra|long ?wave|\blw"
     r"|\bnet|refl|upwell|\b(up|out|uw|rear|back|zenith|azimuth|angle|elevation|height|duration|time)\b"
-    r"|albedo|^gr i|therm|terrestrial|volt|current|\bbhi\b|\bratio\b"
+    r"|albedo|^gr i|thermal|terrestrial|volt|current|\bbhi\b|\bratio\b"
 )
 _DIRECT = r"\bdni|\bbni\b|dire[ck]t|\bbeam|^gb [ni]\b|\bdn\b|\bdir\b"
 _DIFFUSE = r"\bdhi|diff?us|\bdiff?\b|^gd [hi]\b|\bdf\b"
@@ -25,8 +26,8 @@ _IN_PLANE = (
 _REFERENCE_CELL = r"ref\w* ?cell"
 _HORIZONTAL = r"ghi|glob|horiz|^g ?h\b|^gh[ir]?\b|\bsw ?(in|d|dn|down|dwn)\b|\bdw solar|\bssrd\b|short ?wave"
 _SUNLIGHT = (
-    r"irr|radia|radiaz|\b[sg]?rad\b|sol ?rad|\bslr|pyrano|\bpyr|insol|strahl|straling|eclairement|ensoleil|rayonn"
-    r"|^(g|e|ee|sun|solar|sr|rs)( \d+)?( avg)?$|\bw ?m 2\b|辐照|日射"
+    r"irr|radia|\b[sg]?rad\b|sol ?rad|\bslr|pyrano|\bpyr|insol|strahl|straling|eclairement|ensoleil"
+    r"|rayonn|^(g|e|ee|sun|solar|sr|rs)( \d+)?( avg)?$|\bw ?m 2\b|辐照|日射"
 )
 _CELL = r"cell|mod(?!e)|panel|\bbom\b|\bpv\b|\bt ?pv|back|zell|\bt ?array|^t ?[cm]( \d+)?$|组件"
 _AIR = (
@@ -37,7 +38,10 @@ _OTHER_TEMPERATURE = (
     r"|\bin(side|door|ternal)|cabinet|room|pyr|\b(cm|cmp|chp|psp)\b|coef"
 )
 _WIND = r"wind|^ws\b|^wspd|^w ?vel|\bvent|viento"
-_POWER = r"power(?! ?factor)|leistung|puissance|potencia|potenza|^p( ?(dc|ac|mpp?|max|pv|meas\w*|out))?( \d+)?( k?w)?$|w ?[ad]c\b|\bp ?(dc|ac|mpp?)\b"
+_POWER = (
+    r"power(?! ?factor)|leistung|puissance|potencia|potenza|w ?[ad]c\b|\bp ?(dc|ac|mpp?)\b"
+    r"|^p( ?(max|pv|meas\w*|out))?( \d+)?( k?w)?$"
+)
 _WEATHER = rf"{_WIND}|humid|^rh\b|pressure|{_DIRECT}|{_DIFFUSE}|{_HORIZONTAL}"
 
 
@@ -106,7 +110,7 @@ def temperature_choices(layout: Layout, taken: set[int]) -> tuple[list[Column], 
         for column in layout.columns
         if column.index not in taken
         and _measures(column, "temperature")
-        and (column.unit or _has(column, rf"{_TEMPERATURE}|dry ?bulb|^t ?2 m\b|^t ?(dry|array)|^air ?t"))
+        and (column.unit or _has(column, _TEMPERATURE))
         and not _has(column, _OTHER_TEMPERATURE)
     ]
     air = [column for column in warm if _has(column, _AIR)]

@@ -64,9 +64,7 @@ def read_rows(
     steps_s = np.diff(table["time_s"])
     if (backwards := steps_s < 0).any():
         line = table["lines"][np.argmax(backwards) + 1]
-        found.note(
-            f"Sorted the rows by time, which goes back {counted(backwards.sum(), 'time')}, first at line {line}."
-        )
+        found.note(f"Sorted {counted(backwards.sum(), 'row')} out of order, first at line {line}.")
         _keep(table, np.argsort(table["time_s"], kind="stable"))
     _drop_repeats(table, columns[0].index, is_drawn and not backwards.any(), found)
     time_s = table["time_s"]
@@ -108,7 +106,7 @@ def _gather(
             if index in flags:
                 marks = NumberReader(".").read(batch.columns[flags[index]], batch.lines)
                 pieces[index][-1][marks == _MISSING_FLAG] = np.nan
-    table = {key: np.concatenate(pieces.pop(key)) for key in list(pieces)}
+    table: _Table = {key: np.concatenate(pieces.pop(key)) for key in list(pieces)}
     if (np.diff(table["lines"]) < 0).any():
         _keep(table, np.argsort(table["lines"], kind="stable"))
     if misshapen:
@@ -173,7 +171,7 @@ def _is_drawn(time_s: Floats, clock: Clock) -> bool:
     step_s = usual_step_s(time_s)
     steps_s = np.diff(np.unique(time_s))
     is_even = np.abs(steps_s - step_s) <= 0.25 * step_s
-    is_stepped = 0 < len(time_s) - 1 - len(steps_s) and len(time_s) <= 200
+    is_stepped = len(steps_s) + 1 < len(time_s) <= 200
     return bool(len(steps_s) and (is_even.mean() < 0.7 or (is_stepped and is_even.all())))
 
 
@@ -192,7 +190,8 @@ def _drop_repeats(table: _Table, irradiance: int, keeps_steps: bool, found: Find
     elif differs.sum() > max(0.2 * np.sum(sun > 0), 3):
         raise found.error(
             f"this and {counted(int(differs.sum()) - 1, 'more row')} repeat a time with another irradiance. "
-            "Name the columns of both date and time, as in --time-column Date+Time, or keep one sensor's rows.",
+            "Name the columns of both date and time, as in --time-column Date+Time, "
+            "or keep one sensor's rows.",
             table["lines"][differs].min(),
         )
     if is_repeat.any():

@@ -2,6 +2,7 @@
 
 import io
 import itertools
+import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -60,7 +61,7 @@ def text_source(path: Path) -> Source:
         start = file.read(_HEAD_BYTES)
     encoding = detect_encoding(start)
     text = io.StringIO(start.decode(encoding, errors="replace"), newline=None).read()
-    if "\0" in text[:200].rstrip("\0"):
+    if len(re.findall(r"[\x01-\x08\x0e-\x19]", text[:2000])) > 0.02 * min(len(text), 2000) + 1:
         raise InputError(f"{path}: not a table. Unpack it, or save it as CSV, xlsx or Parquet.")
     lines = _cleaned(text).split("\n")
     if size > _HEAD_BYTES:
@@ -117,7 +118,10 @@ def parquet_source(path: Path) -> Source:
                 names = [field.name for field in file.schema_arrow if not pa.types.is_nested(field.type)]
                 chosen = names if indexes is None else [names[index] for index in indexes]
                 for table in file.iter_batches(rows, columns=chosen):
-                    yield {name: _parquet_cells(table[name]) for name in chosen}
+                    yield {
+                        name + " (s)" * pa.types.is_duration(table[name].type): _parquet_cells(table[name])
+                        for name in chosen
+                    }
         except (pa.ArrowException, OSError, KeyError) as error:
             raise InputError(f"{path}: not a readable Parquet file ({error}). Write it again.") from None
 
@@ -129,7 +133,7 @@ def parquet_source(path: Path) -> Source:
             yield Batch(np.arange(line, line + count, dtype=np.int32), columns)
             line += count
 
-    top = next(tables(None, HEAD_ROWS), {})
+    top: dict[str, Cells] = next(tables(None, HEAD_ROWS), {})
     texts = (cells.cast(pa.string()).to_pylist() for cells in top.values())
     return Source(
         path, "Parquet", list(numbered_rows([list(top), *map(list, zip(*texts, strict=True))])), batches

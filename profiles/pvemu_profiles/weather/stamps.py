@@ -12,7 +12,7 @@ import numpy as np
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from pvemu_profiles.cells import tidy_cell, words
+from pvemu_profiles.cells import parse_number, tidy_cell, words
 from pvemu_profiles.clocks import DAY_S, HOUR_S
 from pvemu_profiles.profile import Floats
 from pvemu_profiles.weather.arrow import Cells, text_array, text_bytes, text_from_bytes, to_numpy
@@ -40,7 +40,11 @@ _DATES = (
     rf"(?P<day>00?)[-./ ]*{_NAME}\.?(?= +00?:)",
     rf"{_NAME}[-./ ]*(?P<day>00?)(?=,? +00?:)",
 )
-_ZONE = rf"(?: ?(?P<half>[ap])\.? ?m\.?)?(?: ?(?P<zone>{'|'.join(ZONE_HOURS)}))?(?: ?(?P<sign>[-+])(?P<zh>00?):?(?P<zm>00)?)?"
+_ZONE = (
+    rf"(?: ?(?P<half>[ap])\.? ?m\.?)?(?: ?(?P<zone>{'|'.join(ZONE_HOURS)}))?"
+    r"(?: ?(?P<sign>[-+])(?P<zh>00?):?(?P<zm>00)?)?"
+)
+_COMPACT = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])[0-3]\d([0-2]\d([0-5]\d){0,2})?")
 _SECONDS = r"(?P<s>00?)(?:[.,:](?P<fraction>0{1,9})0*)?"
 _AFTER_DATE = rf"(?:[T_ :,-]*(?P<h>00?)(?:[:.h-]?(?P<min>00?)(?:[:.-]?{_SECONDS})?)?{_ZONE})?"
 _SHAPES = [
@@ -66,7 +70,7 @@ class Stamps(NamedTuple):
 def stamp_parts(cell: str) -> set[str]:
     """Which of `date`, `time` and `seconds` a cell holds; none if it is not a stamp."""
     fields = _fields(re.sub(r"[0-9]", "0", cell)) or {}
-    if cell.isdecimal() and not re.match(r"(19|20)\d\d(0[1-9]|1[0-2])[0-3]\d([0-2]\d([0-5]\d){0,2})?$", cell):
+    if parse_number(cell) is not None and not _COMPACT.fullmatch(cell):
         return set()
     marks = {"date": {"day", "first"}, "time": {"h", "min"}, "seconds": {"s"}}
     return {part for part, names in marks.items() if names & fields.keys()}
@@ -85,8 +89,8 @@ def read_stamps(cells: Cells) -> Stamps:
     for code, shape in enumerate(shapes.dictionary.to_pylist()):
         if fields := _fields(shape):
             rows = np.flatnonzero(codes == code)
-            for column, values in zip(stamps, _read_shape(fields, digits, starts[rows]), strict=True):
-                column[rows] = values
+            parts = _read_shape(fields, digits, starts[rows])
+            stamps.date_code[rows], stamps.seconds[rows], stamps.utc_offset_s[rows] = parts
     return stamps
 
 
@@ -141,7 +145,7 @@ def _read_shape(
 
     offset_s: Floats | float = ZONE_HOURS.get(text("zone"), np.nan) * HOUR_S
     if "sign" in fields:
-        offset_s = (number("zh") * HOUR_S + number("zm") * 60) * float(f"{text('sign')}1")
+        offset_s = (number("zh") * HOUR_S + number("zm") * 60).astype(float) * int(f"{text('sign')}1")
 
     code: NDArray[np.int64] | int = 0
     if "first" in fields:

@@ -8,8 +8,9 @@ from itertools import pairwise
 
 import numpy as np
 import pyarrow as pa
+from numpy.typing import NDArray
 
-from pvemu_profiles.cells import parse_number
+from pvemu_profiles.cells import likely_decimal_mark, parse_number
 from pvemu_profiles.clocks import DAY_S, HOUR_S, UNIT_SECONDS, parse_offset
 from pvemu_profiles.profile import Floats
 from pvemu_profiles.profile_settings import ProfileSettings
@@ -29,9 +30,10 @@ _PART_NAMES = {
     "hour": r"hours?|hr|hh|h|stunde|heure|hora|ora|hour (of day|ending)",
     "minute": r"minutes?|min|mi|mn|minuten?|minuto",
     "second": r"seconds?|secs?|ss|sekunden?",
-    "hhmm": rf"hhmm|hour minute|hr ?min|time( hhmm)?|{'|'.join(ZONE_HOURS)}",
+    "hhmm": rf"hhmm|hour minute|hr ?min|time( hhmm(ss)?)?|hhmmss|{'|'.join(ZONE_HOURS)}",
 }
 _TIME_NAME = r"time|date|stamp|epoch|unix|elapsed|zeit|datum|\btemps\b|\btiempo|\btempo\b|fecha|^ts?\b|时间"
+_FIXED_KINDS = ("EPW", "SURFRAD", "SOLRAD", "SRML")
 _SECONDS_IN = {"hour": HOUR_S, "minute": 60, "second": 1}
 _SPREADSHEET_1970 = 25569
 """The day number that spreadsheets give 1 January 1970."""
@@ -40,8 +42,8 @@ _SPREADSHEET_1970 = 25569
 @dataclass
 class TimeColumns:
     parts: dict[str, Column]
-    """By what each holds: `stamp`, `time`, `count`, or one of the keys of `_PART_NAMES`."""
-    decimal_mark: str
+    """By what each holds: `stamp`, `time`, `count`, `hhmmss`, a day's `fraction`, or a key of `_PART_NAMES`."""
+    decimal_mark: str | None
     meaning: str = ""
     """Of a count: `elapsed`, `Unix time` or `spreadsheet days`."""
     count_s: float = 1.0
@@ -55,8 +57,6 @@ class TimeColumns:
     @property
     def utc_offset_s(self) -> float | None:
         """Of a zone that the header names."""
-        if self.meaning == "Unix time":
-            return 0.0
         for column in self.parts.values():
             header = " ".join((column.name, *column.below))
             if stated := re.search(r"(UTC|GMT) ?[-+] ?\d[\d:]*", header, re.I):
@@ -64,6 +64,13 @@ class TimeColumns:
             if zone := next((w for w in column.text.split() if w in ZONE_HOURS and len(w) > 1), None):
                 return float(ZONE_HOURS[zone] * HOUR_S)
         return None
+
+    @property
+    def label(self) -> str | None:
+        """`start` or `end`, where a name such as period_end says so."""
+        names = " ".join(column.text for column in self.parts.values())
+        stated = re.search(r"\b(start|end)(ing)?\b", names)
+        return stated[1] if stated and self.has_date else None
 
     def read(self, batch: Batch) -> Stamps:
         def numbers(part: str) -> Floats:
@@ -91,6 +98,8 @@ class TimeColumns:
             counted_s = numbers("count") * self.count_s
             if self.meaning == "spreadsheet days":
                 counted_s = np.round(counted_s - _SPREADSHEET_1970 * DAY_S, 2)
+            elif self.meaning == "Unix time":
+                offset_s[:] = 0
             seconds += counted_s
         for part in self.parts.keys() & _SECONDS_IN.keys():
             values = numbers(part)
@@ -100,13 +109,14 @@ class TimeColumns:
         if "hhmm" in self.parts:
             hours, minutes = np.divmod(numbers("hhmm"), 100)
             seconds += np.where(minutes < 60, hours * HOUR_S + minutes * 60, np.nan)
+        if "hhmmss" in self.parts:
+            hours, rest = np.divmod(numbers("hhmmss"), 10_000)
+            seconds += hours * HOUR_S + rest // 100 * 60 + rest % 100
         if "fraction" in self.parts:
             seconds += np.round(numbers("fraction") * DAY_S, 2)
         return Stamps(code, seconds, offset_s)
 
-    def _date_codes(
-        self, year: Floats | int, month: Floats | int, day: Floats | int
-    ) -> "np.typing.NDArray[np.int64]":
+    def _date_codes(self, year: Floats | int, month: Floats | int, day: Floats | int) -> NDArray[np.int64]:
         if "year" in self.parts:
             year = np.where(year < 100, year + np.where(year < 70, 2000, 1900), year)
         elif "doy" in self.parts and (stated := re.search(r"\d{4}", self.parts["doy"].name)):
@@ -117,7 +127,9 @@ class TimeColumns:
 def find_time_columns(layout: Layout, settings: ProfileSettings, found: Findings) -> TimeColumns:
     is_named = settings.time_column is not None
     columns = layout.named(settings.time_column, "--time-column") if settings.time_column else layout.columns
-    times = TimeColumns(_calendar_parts(columns), layout.decimal_mark or ".", is_epw=layout.kind == "EPW")
+    if not is_named and layout.kind in _FIXED_KINDS:
+        columns = [column for column in columns if column.name]
+    times = TimeColumns(_calendar_parts(columns), layout.decimal_mark, is_epw=layout.kind == "EPW")
     remark = ""
     if not times.has_date:
         counts = [column for column in columns if column not in times.parts.values() and _values(column)]
@@ -129,9 +141,9 @@ def find_time_columns(layout: Layout, settings: ProfileSettings, found: Findings
         elif "time" in times.parts:
             _settle_minutes(times, settings.time_unit, found)
         elif not times.parts:
-            example = f" such as '{columns[0].sample[0]}' in {columns[0]}" if columns[0].sample else ""
+            example = f" ({columns[0]} holds '{columns[0].sample[0][:40]}')" if columns[0].sample else ""
             raise found.error(
-                f"no column of dates, times or elapsed seconds was found among cells{example}. "
+                f"no column of dates, times or elapsed seconds was found{example}. "
                 "Name it with --time-column, and write dates as 2024-06-21 14:30:00."
             )
     found.note(f"Time: {' + '.join(map(str, sorted(times.parts.values(), key=lambda c: c.index)))}{remark}.")
@@ -139,9 +151,8 @@ def find_time_columns(layout: Layout, settings: ProfileSettings, found: Findings
 
 
 def _values(column: Column) -> list[float]:
-    numbers = (
-        parse_number(cell.removesuffix(column.suffix), "," if "," in cell else ".") for cell in column.sample
-    )
+    mark = likely_decimal_mark(column.sample) or "."
+    numbers = (parse_number(cell.removesuffix(column.suffix), mark) for cell in column.sample)
     return [number for number in numbers if number is not None]
 
 
@@ -185,7 +196,11 @@ def _calendar_parts(columns: list[Column]) -> dict[str, Column]:
     of_day = {part: parts[part] for part in _SECONDS_IN if part in parts and "hour" in parts}
     if date and not of_day and "hhmm" in parts:
         values = _values(parts["hhmm"])
-        if all(value % 1 == 0 and value % 100 < 60 and value <= 2400 for value in values):
+        is_clock = all(value % 1 == 0 and value % 100 < 60 for value in values)
+        has_six_digits = max(values) > 2400 or all(len(cell) == 6 for cell in parts["hhmm"].sample)
+        if is_clock and has_six_digits and all(value % 10_000 < 6000 for value in values):
+            of_day = {"hhmmss": parts["hhmm"]}
+        elif is_clock and max(values) <= 2400:
             is_hours = parts["hhmm"].text == "time" and len(values) > 25 and max(values) <= 24
             of_day = {"hour" if is_hours else "hhmm": parts["hhmm"]}
         elif max(values) <= 24:
@@ -199,10 +214,11 @@ def _is_count(column: Column, layout: Layout) -> bool:
     if column.unit is not None and column.unit.quantity != "time":
         return False
     values = _values(column)
-    if column.text.split()[:1] == ["t"]:  # as often a temperature
-        return column.unit is not None or (
-            len(set(values)) > 1 and values in (sorted(values), sorted(values)[::-1])
-        )
+    is_steady = len(set(values)) > 1 and values in (sorted(values), sorted(values)[::-1])
+    if column.text == "t":  # as often a temperature
+        return column.unit is not None or is_steady
+    if column.text.startswith("t ") or (column.unit is not None and not re.search(_TIME_NAME, column.text)):
+        return column.unit is not None and is_steady
     unit = find_unit(column.text)
     return bool(re.search(_TIME_NAME, column.text)) or (unit is not None and unit.quantity == "time")
 

@@ -11,6 +11,8 @@ from pvemu_profiles.profile import Floats
 from pvemu_profiles.weather.dates import COMMON_YEAR, LEAP_YEAR
 from pvemu_profiles.weather.findings import Findings, counted
 
+_TYPICAL_YEAR_ROWS = 600_000  # more than a year of minutes
+
 Lines = NDArray[np.int32]
 Kind = Literal["elapsed", "time of day", "dated", "typical year"]
 
@@ -53,7 +55,8 @@ def steady_time(
             raise found.error(
                 "some stamps state their time zone and some do not. Write all alike.", lines[odd]
             )
-        return _on_first_offset(wall_s, offsets_s.astype(float), kind, found)
+        wall_s, clock = _on_first_offset(wall_s, offsets_s.astype(float), kind, found)
+        return (wall_s, clock) if zone_name is None else _shown_in(zone_name, wall_s, clock)
     if zone_name is not None:
         return _on_first_offset(wall_s, _zone_offsets_s(wall_s, lines, zone_name, found), kind, found)
     if stated_offset_s is None and kind == "dated":
@@ -64,7 +67,7 @@ def steady_time(
 def _past_midnights(wall_s: Floats, found: Findings) -> Floats:
     steps_s = np.diff(wall_s, prepend=wall_s[0])
     midnights = steps_s < -DAY_S / 2
-    if not midnights.any() or np.mean(steps_s < 0) > 0.25:
+    if not midnights.any() or np.mean((steps_s < 0) & ~midnights) > 0.1:
         return wall_s
     found.note(f"The times pass midnight {counted(int(midnights.sum()), 'time')}.")
     return wall_s + DAY_S * np.cumsum(midnights)
@@ -72,11 +75,12 @@ def _past_midnights(wall_s: Floats, found: Findings) -> Floats:
 
 def _in_one_year(wall_s: Floats, found: Findings) -> tuple[Floats, bool]:
     """A typical year takes each month from another year. Lay them all in one."""
-    if np.ptp(wall_s) < 300 * DAY_S:
+    if np.ptp(wall_s) < 300 * DAY_S or len(wall_s) > _TYPICAL_YEAR_ROWS:
         return wall_s, False
-    # A second earlier, so that the midnight that ends a month belongs to it.
-    ends_days = bool(wall_s[0] % DAY_S)
-    days = ((wall_s - ends_days) // DAY_S).astype("datetime64[D]")
+    # A midnight that no row follows closely is the 24:00 of the day before.
+    in_order_s = np.append(np.unique(wall_s), np.inf)
+    is_last = in_order_s[np.searchsorted(in_order_s, wall_s, "right")] - wall_s > DAY_S
+    days = ((wall_s - is_last) // DAY_S).astype("datetime64[D]")
     months = days.astype("datetime64[M]")
     changes = np.flatnonzero(months[1:] != months[:-1])
     distinct = np.unique(np.append(months[changes], months[-1]).astype(int))
@@ -89,9 +93,11 @@ def _in_one_year(wall_s: Floats, found: Findings) -> tuple[Floats, bool]:
         or np.sum(np.diff(of_year, append=of_year[0] + 12) > 1) > 1
     ):
         return wall_s, False
-    is_leap = np.any((months.astype(int) % 12 == 1) & ((days - months).astype(int) == 28))
+    is_leap_day = (months.astype(int) % 12 == 1) & ((days - months).astype(int) == 28)
+    is_leap = np.any(is_leap_day & ~is_last)
     laid = np.datetime64(str(LEAP_YEAR if is_leap else COMMON_YEAR), "M") + months.astype(int) % 12
     moved_days = (laid.astype("datetime64[D]") - months.astype("datetime64[D]")).astype(float)
+    moved_days -= is_leap_day & ~is_leap  # the end of 28 February, saved as the start of 1 March
     found.note(f"A typical year: months of {len(np.unique(distinct // 12))} different years are laid in one.")
     return wall_s + moved_days * DAY_S, True
 
@@ -114,7 +120,7 @@ def _spread(wall_s: Floats, found: Findings) -> Floats:
     places = np.arange(len(wall_s)) - np.repeat(firsts, counts) + 0.0
     places[: counts[0]] += shares[0] - counts[0]
     found.note(f"About {usual:.0f} rows share each stamp, so they are spread evenly over its {grain_s:g} s.")
-    return wall_s + grain_s * places / np.repeat(shares, counts)
+    return np.asarray(wall_s + grain_s * places / np.repeat(shares, counts))
 
 
 def _on_first_offset(wall_s: Floats, offsets_s: Floats, kind: Kind, found: Findings) -> tuple[Floats, Clock]:
@@ -123,6 +129,15 @@ def _on_first_offset(wall_s: Floats, offsets_s: Floats, kind: Kind, found: Findi
         found.note(f"The clock changes within the file. All times are shown in {offset_name(first_s)}.")
         wall_s = wall_s - offsets_s + first_s
     return wall_s, Clock(kind, 0.0, first_s)
+
+
+def _shown_in(zone_name: str, wall_s: Floats, clock: Clock) -> tuple[Floats, Clock]:
+    utc_s = wall_s - (clock.utc_offset_s or 0.0)
+    first = EPOCH.replace(tzinfo=dt.UTC) + dt.timedelta(seconds=utc_s.min())
+    offset_s = (
+        first.astimezone(parse_zone(zone_name, "--time-zone")).utcoffset() or dt.timedelta()
+    ).total_seconds()
+    return utc_s + offset_s, Clock(clock.kind, 0.0, offset_s)
 
 
 def _zone_offsets_s(wall_s: Floats, lines: Lines, zone_name: str, found: Findings) -> Floats:
@@ -164,8 +179,9 @@ def _without_clock_changes(wall_s: Floats, lines: Lines, found: Findings) -> Flo
             and is_on_the_hour
         ):
             steady_s = steady_s - np.sign(surplus_s[row]) * HOUR_S * (np.arange(len(wall_s)) > row)
+            way = "forward" if surplus_s[row] > 0 else "back"
             found.note(
-                f"The clock goes {'forward' if surplus_s[row] > 0 else 'back'} an hour at line {lines[row + 1]}, "
+                f"The clock goes {way} an hour at line {lines[row + 1]}, "
                 "which is taken for summer time and undone; --time-zone overrides."
             )
     return steady_s

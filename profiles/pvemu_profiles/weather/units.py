@@ -37,7 +37,7 @@ _UNITS = (
     ),
     (rf"mwcm{_SQUARE}", Unit("mW/cm²", "irradiance", 10)),
     (rf"jcm{_SQUARE}", Unit("J/cm²", "irradiation", 1e4)),
-    ("suns?", Unit("suns", "irradiance", 1000)),
+    ("suns", Unit("suns", "irradiance", 1000)),
     (rf"{_DEGREES}(?:c|celsius)", Unit("°C", "temperature")),
     (rf"{_DEGREES}(?:f|fahrenheit)", Unit("°F", "temperature", 5 / 9, -160 / 9)),
     (rf"{_DEGREES}(?:k|kelvin)", Unit("K", "temperature", 1, -273.15)),
@@ -47,7 +47,10 @@ _UNITS = (
     ("w|watts?|wdc|wac", Unit("W", "power")),
     ("kw|kwdc|kwac", Unit("kW", "power", 1e3)),
     *((spellings, Unit(name, "time", UNIT_SECONDS[name])) for name, spellings in _TIME_WORDS.items()),
-    (r"m?[va]|[uμ]v|k?wh|k?lux|lx|%|h?pa|mbar|[uμ]mol.*|deg(rees?)?|°", Unit("", "other")),
+    (
+        r"m?[va]|[uμ]v|k?wh|k?lux|lx|%|h?pa|mbar|[uμ]mol.*|btu.*|ly|langleys?|k?wh?ft2|mwm2|.*m2d(ay)?",
+        Unit("", "other"),
+    ),
 )
 _PATTERNS = [(re.compile(pattern), unit) for pattern, unit in _UNITS]
 METRES_A_SECOND = Unit("m/s", "speed")
