@@ -99,10 +99,14 @@ class StreamingSupply(Supply):
 class CurveShape(Protocol):
     """An I-V curve as an instrument needs it."""
 
-    isc: float
-    voc: float
-    imp: float
-    vmp: float
+    @property
+    def isc(self) -> float: ...
+    @property
+    def voc(self) -> float: ...
+    @property
+    def imp(self) -> float: ...
+    @property
+    def vmp(self) -> float: ...
 
     @property
     def has_steps(self) -> bool:

@@ -54,7 +54,12 @@ def simulated_run(tmp_path: Path) -> Callable[..., "Summary"]:
 
     def run(**arguments: Any) -> "Summary":
         light = {} if "profile" in arguments else {"irradiance": 1000, "cell_temp": 25, "duration": 2}
-        defaults = {"module": MODULE, "virtual_time": True, "out": str(tmp_path / "runs"), **light}
+        defaults: dict[str, Any] = {
+            "module": MODULE,
+            "virtual_time": True,
+            "out": str(tmp_path / "runs"),
+            **light,
+        }
         with Emulator(**defaults | arguments) as emulator:
             return emulator.wait()
 

@@ -58,10 +58,17 @@ def scripted():
     """Opens a supply on a script, and fails the test if any of the script is left over."""
     links = []
 
-    def start(text, ends=("\n", "\n"), standing='SYST:ERR? -> +0,"No error"', off_first=False, **settings):
+    def start(
+        text,
+        ends=("\n", "\n"),
+        standing='SYST:ERR? -> +0,"No error"',
+        dialect=None,
+        off_first=False,
+        **settings,
+    ):
         links.append(link := Script(text, ends, standing))
         named = SupplySettings(resource="127.0.0.1:5025", **settings)
-        return open_supply(named, link.clock, link, switch_off_first=off_first), link
+        return open_supply(named, link.clock, link, dialect=dialect, switch_off_first=off_first), link
 
     yield start
     for link in links:

@@ -66,8 +66,8 @@ class TextArraySimulator(TextSupply, ArraySimulator):
             volt_decimals = min(decimals("voc", *load), decimals("vmp", *load))
             amp_decimals = min(decimals("isc", *load), decimals("imp", *load))
             return curve_values.four_points(curve, volt_decimals, amp_decimals)
-        limit = {"limit_volts": rounded_down(curve.voc, decimals("limit_volts", *load))}
-        return curve_values.en50530_conditions(curve, self._reference) | limit
+        limit_v = rounded_down(curve.voc, decimals("limit_volts", *load))
+        return {**curve_values.en50530_conditions(curve, self._reference), "limit_volts": limit_v}
 
     def _in_safe_order(self, curve: CurveShape) -> list[str]:
         """Where the points go one by one and a curve shrinks, its maximum power point moves first."""

@@ -34,8 +34,8 @@ def mock_definition(dialect: Dialect) -> str:
     properties = _output_property(dialect, place, done)
     errors: dict[str, Any] = {"response": {"command_error": "C01"}} if link.acknowledge else {}
     for template in _commands(dialect, switches="output" not in properties):
-        if names := [name for _, name, _ in parts(template) if name and name not in PLACE_NAMES]:
-            name = "-".join(names)
+        if fields := [name for _, name, _ in parts(template) if name and name not in PLACE_NAMES]:
+            name = "-".join(fields)
             if any(known["setter"]["q"] == _setter(template, place) for known in properties.values()):
                 continue
             properties[f"{name}-{len(properties)}" if name in properties else name] = _property(
@@ -55,10 +55,10 @@ def mock_definition(dialect: Dialect) -> str:
                     {"q": query, "default": '0,"No error"', "command_error": '-113,"Undefined header"'}
                 ]
             elif values is _OPEN_CIRCUIT and "volts" in names and "volts" in properties:
-                answer = fill(reply, _HEALTHY | values, keep=["volts"]).replace("{volts:", "{0:")
+                answer = fill(reply, {**_HEALTHY, **values}, keep=["volts"]).replace("{volts:", "{0:")
                 properties["volts"]["getter"] = {"q": query, "r": answer}
             elif query != properties.get("output", {}).get("getter", {}).get("q"):
-                dialogues[query] = {"r": fill(reply, _HEALTHY | values)}
+                dialogues[query] = {"r": fill(reply, {**_HEALTHY, **values})}
     device = {
         "eom": {"ASRL INSTR": {"q": ENDINGS[link.send_end].decode(), "r": ENDINGS[link.reply_end].decode()}},
         "delimiter": "" if any(";" in template for template in _commands(dialect, switches=True)) else ";",

@@ -2,7 +2,6 @@
 
 import contextlib
 import re
-import time
 
 from pvemu_drivers.errors import InstrumentError, LinkError, SetupError
 from pvemu_drivers.interfaces import Clock, Supply, Transport
@@ -15,15 +14,9 @@ from pvemu_drivers.supplies.settings import SupplySettings
 from pvemu_drivers.supplies.streaming import TextStreamingSupply
 from pvemu_drivers.transports.logged import Log, LoggedTransport
 from pvemu_drivers.transports.opening import open_transport
+from pvemu_drivers.wall_clock import WallClock
 
 _OTHER_FRAMING_TIMEOUT_S = 0.3
-
-
-class _WallClock:
-    now = staticmethod(time.perf_counter)
-
-    def sleep_until(self, deadline_s: float) -> None:
-        time.sleep(max(deadline_s - self.now(), 0.0))
 
 
 def open_supply(
@@ -41,7 +34,7 @@ def open_supply(
     the off command goes out before anything else and the ratings are not read: such a supply is good for
     `output_off` and `close`. `log` gets each line of the conversation.
     """
-    clock = clock or _WallClock()
+    clock = clock or WallClock()
     driver = dialect or _named_driver(settings)
     if transport is None:
         if settings.is_simulated:

@@ -1,9 +1,14 @@
 """A raw TCP socket."""
 
 import socket
+import struct
+import sys
 
 from pvemu_drivers.transports.buffered import BufferedTransport
 from pvemu_drivers.transports.resource import TcpAddress
+
+# Python's own timeout polls before each send and receive, which doubles the system calls of a tick.
+_KERNEL_TIMEOUTS = sys.platform == "linux" and struct.calcsize("l") == 8
 
 
 class TcpTransport(BufferedTransport):
@@ -19,7 +24,10 @@ class TcpTransport(BufferedTransport):
     def _send(self, message: bytes) -> None:
         if self._socket_timeout_s != self.timeout_s:
             self._set_timeout(self.timeout_s)
-        self._socket.sendall(message)
+        try:
+            self._socket.sendall(message)
+        except BlockingIOError:
+            raise TimeoutError("The instrument takes no more data") from None
 
     def _receive(self, timeout_s: float) -> bytes:
         if self._socket_timeout_s != timeout_s:
@@ -33,7 +41,12 @@ class TcpTransport(BufferedTransport):
         return data
 
     def _set_timeout(self, timeout_s: float) -> None:
-        self._socket.settimeout(timeout_s)
+        if _KERNEL_TIMEOUTS:
+            span = struct.pack("ll", *divmod(max(round(timeout_s * 1e6), 1), 1_000_000))  # 0 means for ever
+            self._socket.setsockopt(socket.SOL_SOCKET, socket.SO_RCVTIMEO, span)
+            self._socket.setsockopt(socket.SOL_SOCKET, socket.SO_SNDTIMEO, span)
+        else:
+            self._socket.settimeout(timeout_s)
         self._socket_timeout_s = timeout_s
 
     def _restart(self, broken: bool) -> None:
@@ -42,7 +55,8 @@ class TcpTransport(BufferedTransport):
             self._socket = socket.create_connection((self._address.host, self._address.port), self.timeout_s)
         except UnicodeError:
             raise OSError("Not a host name") from None
-        self._socket_timeout_s = self.timeout_s
+        self._socket.settimeout(None)
+        self._set_timeout(self.timeout_s)
         # Without this, a query that follows a write waits about 44 ms for a delayed acknowledgement.
         self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
 

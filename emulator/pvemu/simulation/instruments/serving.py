@@ -27,6 +27,12 @@ class Served:
     lock: threading.Lock = field(default_factory=threading.Lock)
     """Hold it to look at the instrument from another thread."""
     stopping: threading.Event = field(default_factory=threading.Event)
+    failure: Exception | None = None
+
+    def raise_failure(self) -> None:
+        """Raise what ended the serving, such as an error in a user's tracker."""
+        if self.failure:
+            raise self.failure
 
     def answer(self, data: bytes, send: Send) -> None:
         """Pass `data` to the instrument, or let it idle if there is none, and send what it says."""
@@ -85,13 +91,20 @@ def serve_pty(instrument: SimulatedInstrument, faults: Faults | None = None) -> 
 
 @contextlib.contextmanager
 def _in_thread(served: Served, work: Callable[[], None]) -> Iterator[None]:
-    thread = threading.Thread(target=work, name=f"serving {served.resource}", daemon=True)
+    def serve() -> None:
+        try:
+            work()
+        except Exception as error:
+            served.failure = error
+
+    thread = threading.Thread(target=serve, name=f"serving {served.resource}", daemon=True)
     thread.start()
     try:
         yield
     finally:
         served.stopping.set()
         thread.join()
+    served.raise_failure()
 
 
 def _serve_line(served: Served, line: int) -> None:

@@ -75,7 +75,8 @@ class SimulatedTextSupply(SimulatedInstrument):
 
     def _compile_tick(self) -> None:
         dialect, chain, end = self.dialect, self._link.chain, ENDINGS[self._link.send_end].decode()
-        self._tick_query, self._tick_reply = b"", b""
+        self._tick_query: bytes | None = None
+        self._tick_reply = b""
         self._tick_command: Callable[[bytes], re.Match[bytes] | None] = lambda _: None
         if not chain or self._rules != Rules() or self._link.acknowledge:
             return

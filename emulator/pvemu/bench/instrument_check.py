@@ -1,0 +1,84 @@
+"""Trying every instrument of a bench, one after another. One that fails does not stop the rest."""
+
+import time
+from collections.abc import Callable, Iterator
+from contextlib import closing
+from dataclasses import asdict
+from functools import partial
+
+import msgspec
+
+from pvemu.bench.sensor_driver import open_bench_meter, open_bench_sensor, open_bench_tracer
+from pvemu.bench.settings import BenchSettings
+from pvemu.bench.supply_check import SupplyReport, check_supply
+from pvemu_drivers.errors import InstrumentError
+from pvemu_drivers.meters.settings import MeterSettings
+from pvemu_drivers.sensors.settings import SensorSettings
+from pvemu_drivers.tracers.settings import TracerSettings
+from pvemu_drivers.transports.logged import Log
+
+
+class ReadingReport(msgspec.Struct, frozen=True, kw_only=True):
+    identity: str
+    round_trip_s: float | None = None
+    reading: dict[str, float] = {}
+
+
+Report = SupplyReport | ReadingReport
+
+
+class Finding(msgspec.Struct, frozen=True, kw_only=True):
+    kind: str
+    resource: str
+    report: Report | None = None
+    error: str | None = None
+
+
+def check_bench(bench: BenchSettings, log: Log | None = None) -> Iterator[Finding]:
+    for kind, resource, check in _checks(bench):
+        if log:
+            log(f"# {kind} at {resource}")
+        try:
+            yield Finding(kind=kind, resource=resource, report=check(log))
+        except InstrumentError as error:
+            yield Finding(kind=kind, resource=resource, error=str(error))
+
+
+def _checks(bench: BenchSettings) -> list[tuple[str, str, Callable[[Log | None], Report]]]:
+    """Instruments that channels share come once. The default supply comes only if nothing else is named."""
+    others: dict[str, tuple[str, str, Callable[[Log | None], Report]]] = {}
+    for channel in bench.channels:
+        for sensor in channel.sensor:
+            others[repr(sensor)] = "sensor", sensor.resource, partial(_check_sensor, sensor)
+        if tracer := channel.tracer:
+            others[repr(tracer)] = "tracer", tracer.resource, partial(_check_tracer, tracer)
+    if meter := bench.meter:
+        others["meter"] = "meter", meter.resource, partial(_check_meter, meter)
+    supplies = [
+        ("supply", channel.supply.resource, partial(check_supply, channel, bench.loop))
+        for channel in bench.channels
+        if channel.supply.driver or not channel.supply.is_simulated or not others
+    ]
+    return [*supplies, *others.values()]
+
+
+def _check_sensor(settings: SensorSettings, log: Log | None) -> Report:
+    with closing(open_bench_sensor(settings, log=log)) as sensor:
+        return _timed(sensor.identity, lambda: asdict(sensor.read()) | {"age_s": None})
+
+
+def _check_meter(settings: MeterSettings, log: Log | None) -> Report:
+    with closing(open_bench_meter(settings, log=log)) as meter:
+        return _timed(meter.identity, lambda: {"power_w": meter.read_power_w()})
+
+
+def _check_tracer(settings: TracerSettings, log: Log | None) -> Report:
+    """No sweep, which would load the panel."""
+    with closing(open_bench_tracer(settings, log=log)) as tracer:
+        return ReadingReport(identity=tracer.identity)
+
+
+def _timed(identity: str, read: Callable[[], dict[str, float | None]]) -> ReadingReport:
+    began_s = time.perf_counter()
+    reading = {name: value for name, value in read().items() if value is not None}
+    return ReadingReport(identity=identity, round_trip_s=time.perf_counter() - began_s, reading=reading)
