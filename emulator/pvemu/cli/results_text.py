@@ -1,0 +1,98 @@
+"""A test's plan and results, in words."""
+
+from collections.abc import Iterator
+
+from pvemu.cli.output import table
+from pvemu.cli.summary_text import clock_time, figure
+from pvemu.records.report.content import Report
+from pvemu.records.report.results import Results, StepResult
+
+_MOST_DOUBTS = 6
+
+
+def plan_text(outline: Results) -> str:
+    rows: list[tuple[object, ...]] = [("Step", "Table", "Name", "Settling, s", "Measuring, s")]
+    rows += [
+        (s.number, s.table, s.name, f"{s.settling_s:.10g}", f"{round(s.measuring_s, 1):.10g}")
+        for s in outline.steps
+    ]
+    totals = [(part.name, part.duration_s) for part in outline.tables] + [(outline.title, outline.duration_s)]
+    times = table((name, f"{seconds:.0f} s", clock_time(seconds)) for name, seconds in totals)
+    limits = table((f"Limit: {check.subject}", check.demand) for check in outline.checks)
+    return "\n\n".join(filter(None, (table(rows), times, limits)))
+
+
+def results_text(results: Results) -> str:
+    has_peaks = any(step.peak for step in results.steps)
+    has_meter = any(step.conversion_efficiency_percent is not None for step in results.steps)
+    header = ["Step", "Table", "Name", "MPPT, %", *["Conversion, %"] * has_meter]
+    header += [*["Global peak", "Lost, Wh"] * has_peaks, "Fidelity", "Result"]
+    steps = [
+        [
+            step.number,
+            step.table,
+            step.name,
+            _uncertain(step.mppt_efficiency_percent, step.uncertainty_points),
+            *[figure(step.conversion_efficiency_percent, ".2f")] * has_meter,
+            *[_peak(step), figure(step.energy_lost_wh, ".3g")] * has_peaks,
+            step.fidelity or "–",
+            step.status,
+        ]
+        for step in results.steps
+    ]
+    figures = [
+        (
+            item.title,
+            f"{_uncertain(item.value, item.uncertainty_points)} %"
+            if item.unit == "%"
+            else figure(item.value, ".5g", item.unit),
+            "" if item.status == "measured" else item.status,
+        )
+        for item in results.figures
+        if item.value is not None
+    ]
+    missed = [
+        f"Missed: {check.subject}: {check.finding}; the limit is {check.demand}."
+        for check in results.checks
+        if check.status == "failed"
+    ]
+    verdict = f"{results.title}: {results.verdict.upper()}. {results.reason}"
+    parts = (
+        table([header, *steps]),
+        "\n".join(_doubts(results)),
+        table(figures),
+        "\n".join([*missed, verdict]),
+    )
+    return "\n\n".join(filter(None, parts))
+
+
+def comparison_text(report: Report) -> str:
+    assert report.baseline
+    rows = [("", f"A: {report.baseline.id}", f"B: {report.id}", "B - A", "")]
+    for row in report.differences:
+        form = ".2f" if row.unit == "%" else ".5g"
+        remark = "invalid" if not row.is_valid else "within the uncertainty" if row.is_clear is False else ""
+        before, after = figure(row.before, form, row.unit), figure(row.after, form, row.unit)
+        rows.append((row.name, before, after, figure(row.change, f"+{form}"), remark))
+    verdict = [f"Run B: {report.test.verdict.upper()}. {report.test.reason}"] if report.test else []
+    return "\n".join((table(rows), *report.cautions, *verdict))
+
+
+def _uncertain(percent: float | None, points: float | None) -> str:
+    return figure(percent, ".2f") + ("" if points is None else f" ± {points:.2f}")
+
+
+def _peak(step: StepResult) -> str:
+    if step.peak is None:
+        return "–"
+    return f"in {step.peak.time_to_peak_s:.1f} s" if step.peak.found else "missed"
+
+
+def _doubts(results: Results) -> Iterator[str]:
+    """The first doubt of each step that has any, the invalid steps first."""
+    doubted = sorted(
+        (step for step in results.steps if step.doubts), key=lambda step: step.status != "invalid"
+    )
+    yield from (f"Step {step.number}: {step.doubts[0]}" for step in doubted[:_MOST_DOUBTS])
+    if len(doubted) > _MOST_DOUBTS:
+        yield f"The report has the doubts of {len(doubted) - _MOST_DOUBTS} more steps."

@@ -1,0 +1,129 @@
+"""Steps and figures held against their limits, and the verdict."""
+
+from collections.abc import Iterator, Sequence
+
+import msgspec
+
+from pvemu.errors import InputError
+from pvemu.procedures.figures import by_table, figures_of
+from pvemu.procedures.measurements import unmeasured
+from pvemu.procedures.plan import Plan, Step
+from pvemu.procedures.settings import PassLimits
+from pvemu.records.report.results import Check, Figure, Results, Status, StepResult, TableOutline, Verdict
+
+# Each other limit on a figure is min_ and the figure's key.
+_METERED_LIMITS = {
+    "eu_conversion": "min_conversion_efficiency",
+    "table_conversion": "min_conversion_efficiency",
+    "eu_overall": "min_overall_efficiency",
+    "table_overall": "min_overall_efficiency",
+}
+
+
+def judge(plan: Plan, measured: Sequence[StepResult], is_metered: bool) -> Results:
+    """The results so far. `measured` holds the plan's first steps."""
+    limits = plan.procedure.limits
+    steps = [*measured, *(unmeasured(n, step) for n, step in enumerate(plan.steps, 1) if n > len(measured))]
+    figures = list(figures_of(plan, steps, is_metered))
+    checks: list[Check] = []
+    for index, figure in enumerate(figures):
+        checks += (own := list(_figure_checks(figure, limits)))
+        figures[index] = msgspec.structs.replace(figure, status=_status_after(own, figure.status))
+    for index, (step, result) in enumerate(zip(plan.steps, steps, strict=True)):
+        checks += (own := list(_step_checks(step, result, limits)))
+        steps[index] = msgspec.structs.replace(result, status=_status_after(own, result.status))
+    headlines = [figure.value for figure in figures if figure.is_headline]
+    verdict, reason = _verdict(steps, checks)
+    return Results(
+        name=plan.name,
+        quick=plan.procedure.quick and bool(plan.procedure.include),
+        verdict=verdict,
+        reason=reason,
+        mppt_efficiency_percent=None if None in headlines else min(headlines, default=None),  # type: ignore[type-var]
+        duration_s=plan.duration_s,
+        notes=plan.notes,
+        tables=tuple(
+            TableOutline(
+                name=name, test=rows[0].test, steps=len(rows), duration_s=sum(r.duration_s for r in rows)
+            )
+            for name, rows in by_table(steps).items()
+        ),
+        figures=tuple(figures),
+        checks=tuple(checks),
+        steps=tuple(steps),
+    )
+
+
+def refuse_idle_limits(plan: Plan, is_metered: bool) -> None:
+    """A limit that nothing is held against would look as if it had been met."""
+    used = {check.key for check in judge(plan, (), is_metered).checks}
+    for key, limit in msgspec.structs.asdict(plan.procedure.limits).items():
+        if limit is not None and key not in used:
+            needs_meter = key in _METERED_LIMITS.values() and not is_metered
+            cure = "Give --meter, or leave it out." if needs_meter else "Leave it out."
+            raise InputError(f"This test gives no score for the limit {key}. {cure}")
+
+
+def _figure_checks(figure: Figure, limits: PassLimits) -> Iterator[Check]:
+    keys = [_METERED_LIMITS.get(figure.key, f"min_{figure.key}"), *["min_efficiency"] * figure.is_headline]
+    for key in keys:
+        if (limit := getattr(limits, key, None)) is not None:
+            yield _check(figure, key, limit, figure.value)
+
+
+def _step_checks(step: Step, result: StepResult, limits: PassLimits) -> Iterator[Check]:
+    """A step's own limit takes the place of the one for all steps."""
+    least = limits.min_step_efficiency if step.min_efficiency is None else step.min_efficiency
+    if least is not None:
+        yield _check(result, "min_step_efficiency", least, result.mppt_efficiency_percent)
+    if step.shade and (longest_s := step.max_time_to_peak or limits.max_time_to_peak):
+        yield _check(
+            result, "max_time_to_peak", longest_s, result.peak.time_to_peak_s if result.peak else None
+        )
+
+
+def _check(subject: Figure | StepResult, key: str, limit: float, value: float | None) -> Check:
+    is_efficiency, status = key.startswith("min_"), subject.status
+    if status == "measured":
+        is_met = value is not None and (value >= limit if is_efficiency else value <= limit)
+        status = "passed" if is_met else "failed"
+    margin = subject.uncertainty_points if is_efficiency else None
+    return Check(
+        subject=subject.title,
+        key=key,
+        limit=limit,
+        unit="%" if is_efficiency else "s",
+        value=value,
+        status=status,
+        is_marginal=value is not None and margin is not None and abs(value - limit) < margin,
+    )
+
+
+def _status_after(checks: Sequence[Check], before: Status) -> Status:
+    if any(check.status == "failed" for check in checks):
+        return "failed"
+    return checks[0].status if checks else before
+
+
+def _verdict(steps: Sequence[StepResult], checks: Sequence[Check]) -> tuple[Verdict, str]:
+    def count(status: Status, among: Sequence[StepResult | Check]) -> int:
+        return sum(item.status == status for item in among)
+
+    findings: list[tuple[Verdict, int, str]] = [
+        ("failed", count("failed", checks), f"of {len(checks)} limits missed."),
+        ("incomplete", count("not measured", steps), f"of {len(steps)} steps not measured."),
+        (
+            "invalid",
+            count("invalid", steps),
+            f"of {len(steps)} steps invalid: the emulation was too poor to score.",
+        ),
+    ]
+    if not count("not measured", steps):
+        findings.append(("invalid", count("not measured", checks), f"of {len(checks)} limits had no score."))
+    if found := [(verdict, f"{number} {words}") for verdict, number, words in findings if number]:
+        return found[0][0], " ".join(sentence for _, sentence in found)
+    if not checks:
+        return "measured", "Every step was measured. No limit was set."
+    marginal = sum(check.is_marginal for check in checks)
+    close_call = f" {marginal} by less than the uncertainty." if marginal else ""
+    return "passed", f"{len(checks)} of {len(checks)} limits met.{close_call}"

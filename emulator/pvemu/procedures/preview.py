@@ -1,0 +1,39 @@
+"""What a plan would ask of a bench, found without opening an instrument."""
+
+from contextlib import ExitStack
+from typing import NamedTuple
+
+from pvemu.bench.envelope import Envelope
+from pvemu.bench.settings import BenchSettings
+from pvemu.bench.stage import Stages
+from pvemu.errors import InputError
+from pvemu.procedures.judging import judge, refuse_idle_limits
+from pvemu.procedures.plan import Plan
+from pvemu.procedures.scenes import ChannelScenes
+from pvemu.records.report.results import Results
+
+
+class Preview(NamedTuple):
+    outline: Results
+    """With no step measured."""
+    voltage_v: float
+    current_a: float
+    power_w: float
+    """The most that any one channel reaches."""
+    notes: list[str]
+
+
+def preview(settings: BenchSettings, plan: Plan) -> Preview:
+    is_metered, notes, curves = settings.meter is not None, list(plan.notes), []
+    refuse_idle_limits(plan, is_metered)
+    with ExitStack() as stack:
+        stages = Stages(settings, stack, lambda _: None)
+        for channel in settings.channels:
+            extremes = ChannelScenes(plan, channel, stages).stage.extremes
+            curves += extremes
+            try:
+                Envelope(channel).check(extremes)
+            except InputError as error:
+                notes.append(f"The test would be refused. {error}")
+    voc, isc, pmp = (max(values) for values in zip(*((c.voc, c.isc, c.pmp) for c in curves), strict=True))
+    return Preview(judge(plan, (), is_metered), voc, isc, pmp, list(dict.fromkeys(notes)))

@@ -1,0 +1,196 @@
+"""A plan while it runs on a bench."""
+
+import contextlib
+import threading
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+
+import msgspec
+
+from pvemu.bench.bench import Bench
+from pvemu.bench.channel import Channel
+from pvemu.bench.settings import BenchSettings, ChannelSettings
+from pvemu.bench.stage import Stage, Stages
+from pvemu.errors import InputError, SafetyTrip
+from pvemu.model.module import Module
+from pvemu.procedures.figures import efficiency_curves
+from pvemu.procedures.judging import judge, refuse_idle_limits
+from pvemu.procedures.measurements import PROGRESS_FILE, Measurement, Progress, scored, unmeasured
+from pvemu.procedures.peak_search import LOOK_EVERY_S, PeakWatch
+from pvemu.procedures.plan import PLAN_FILE, Plan
+from pvemu.procedures.scenes import ChannelScenes, StepScenes
+from pvemu.procedures.too_fast import with_speed_findings
+from pvemu.records.events import Event
+from pvemu.records.layout import replace_json, write_whole
+from pvemu.records.reader import Record, read_json
+from pvemu.records.report.results import RESULTS_FILE, Results
+
+VIRTUAL_RATE_HZ = 100.0
+SETTLING_STEP = 0
+"""The `step` of the ticks that are not scored. Scored ones carry their step's number."""
+_PAUSE_S = 1.0
+_SUPPLY_STEP_TICKS = 3
+
+
+class ProcedureRun:
+    """The bench's program for a test. Enter `bench`, wait for it, leave it, then call `finish`."""
+
+    kind = "test"
+
+    def __init__(
+        self,
+        settings: BenchSettings,
+        plan: Plan,
+        *,
+        resume: Record | None = None,
+        on_event: Callable[[Event], None] = lambda _: None,
+        module: Module | None = None,
+        tracker: Callable[..., float] | None = None,
+    ) -> None:
+        self.plan, self._is_metered, loop = plan, settings.meter is not None, settings.loop
+        refuse_idle_limits(plan, self._is_metered)
+        if loop.duration is not None and loop.duration < plan.duration_s:
+            raise InputError(
+                f"The test takes {plan.duration_s:.0f} s, more than --duration allows. "
+                "Leave that out, or shorten the test with --quick or --measuring-time."
+            )
+        if loop.virtual_time and loop.rate is None:
+            settings = msgspec.structs.replace(
+                settings, loop=msgspec.structs.replace(loop, rate=VIRTUAL_RATE_HZ)
+            )
+        is_begun = resume is not None and (resume.folder / PROGRESS_FILE).exists()
+        self._finished = (
+            read_json(resume.folder / PROGRESS_FILE, Progress).finished if resume and is_begun else ()
+        )
+        self._first = len(self._finished)
+        self._scenes: dict[str, ChannelScenes] = {}
+        self._by_channel: list[list[Measurement]] = [[] for _ in settings.channels]
+        self._began_s: dict[int, float] = {}
+        self._lock = threading.Lock()
+        # A disk may take longer than a tick, so the loops hand their results to this thread.
+        self._writer = ThreadPoolExecutor(1, "pvemu results")
+        self.bench = Bench(settings, self, resume=resume, on_event=on_event, module=module, tracker=tracker)
+
+    @property
+    def label(self) -> str:
+        index = min(len(self._finished), len(self.plan.steps) - 1)
+        step = self.plan.steps[index]
+        return f"Step {index + 1} of {len(self.plan.steps)}, {step.table}: {step.name}"
+
+    @property
+    def results(self) -> Results:
+        channels = self.bench.record.manifest.channels if self.bench.record else ()
+        finished = zip(self.plan.steps, self._finished if channels else (), strict=False)
+        steps = [scored(unmeasured(n, step), parts, channels) for n, (step, parts) in enumerate(finished, 1)]
+        return judge(self.plan, steps, self._is_metered)
+
+    def stage(self, channel: ChannelSettings, stages: Stages) -> Stage:
+        scenes = self._scenes[channel.name] = ChannelScenes(self.plan, channel, stages)
+        return scenes.stage
+
+    def duration_s(self, channel: Channel) -> float:
+        began_s = self._began_s.get(channel.index, channel.loop.time_s)
+        return began_s + sum(step.duration_s for step in self.plan.steps[self._first :])
+
+    def play(self, channel: Channel) -> None:
+        time_s = self._began_s[channel.index] = channel.loop.time_s
+        if channel.index == 0:
+            self._begin(channel)
+        voltage_v = None
+        for index in range(self._first, len(self.plan.steps)):
+            step, scenes = self.plan.steps[index], self._scenes[channel.name].steps[index]
+            if not channel.is_on or step.mpp_voltage != voltage_v:
+                _start_softly(channel, scenes)
+                voltage_v = step.mpp_voltage
+            if channel.index == 0:
+                channel.note(
+                    "step", f"Step {index + 1} of {len(self.plan.steps)}, {step.table}: {step.name}."
+                )
+            start_s, time_s = time_s + step.settling_s, time_s + step.duration_s
+            _settle(channel, scenes, start_s)
+            self._keep(channel.index, _measure(channel, index + 1, scenes, start_s, time_s))
+
+    def finish(self) -> Results:
+        """Once the bench has closed, however it ended: complete the results and write the reports."""
+        from pvemu.records.report.files import default_paths, write_reports
+
+        self._writer.shutdown()
+        record = self._record
+        self._finished = with_speed_findings(record, self._finished)
+        results = self.results
+        if self._is_metered:
+            results = msgspec.structs.replace(
+                results, efficiency_curves=tuple(efficiency_curves(results.steps))
+            )
+        with contextlib.suppress(OSError):  # a full disk must not hide the scores
+            self._save(results)
+            paths = default_paths(record)
+            if not self.bench.settings.record.plot:
+                paths.pop("html").unlink(missing_ok=True)  # one from before a resume would be out of date
+            write_reports(record, paths.items())
+        return results
+
+    @property
+    def _record(self) -> Record:
+        assert self.bench.record
+        return self.bench.record
+
+    def _begin(self, channel: Channel) -> None:
+        write_whole(self._record.folder / PLAN_FILE, msgspec.json.encode(self.plan))
+        self._save(self.results)
+        for note in self.plan.notes:
+            channel.note("plan", note)
+
+    def _keep(self, channel: int, measurement: Measurement) -> None:
+        """A step is finished once every channel has measured it."""
+        with self._lock:
+            self._by_channel[channel].append(measurement)
+            if all(self._by_channel):
+                self._finished += (tuple(waiting.pop(0) for waiting in self._by_channel),)
+                self._writer.submit(self._save_or_trip, len(self._finished))
+
+    def _save_or_trip(self, finished: int) -> None:
+        try:
+            if finished == len(self._finished):  # or a later save is already waiting
+                self._save(self.results)
+        except PermissionError:  # on Windows, while someone reads the file; the next step saves again
+            pass
+        except Exception as error:
+            self.bench.latch.trip(SafetyTrip(f"The test's results cannot be written ({error})."))
+
+    def _save(self, results: Results) -> None:
+        replace_json(self._record.folder / PROGRESS_FILE, Progress(finished=self._finished))
+        replace_json(self._record.folder / RESULTS_FILE, results)
+
+
+def _start_softly(channel: Channel, scenes: StepScenes) -> None:
+    """Another MPP voltage is reached from zero, never by a jump."""
+    if channel.is_on:
+        channel.switch_off()
+        channel.wait(_PAUSE_S)
+    if channel.instruments.physics:
+        channel.instruments.physics.resize(scenes.full_sun)
+    channel.switch_on(scenes.settling())
+
+
+def _settle(channel: Channel, scenes: StepScenes, until_s: float) -> None:
+    """Shade arrives a few ticks early, so that the supply's own step is not scored."""
+    channel.hold(until_s - _SUPPLY_STEP_TICKS / channel.rate_hz, SETTLING_STEP, scenes.settling())
+    channel.hold(until_s, SETTLING_STEP, scenes.measuring(until_s))
+
+
+def _measure(channel: Channel, number: int, scenes: StepScenes, start_s: float, end_s: float) -> Measurement:
+    loop, before = channel.loop, channel.loop.tally
+    watch, until_s = PeakWatch() if scenes.shade_at else None, start_s
+    while watch and until_s < end_s:
+        until_s = min(until_s + LOOK_EVERY_S, end_s)
+        watch.look(channel.hold(until_s, number), loop.curve)
+    channel.hold(end_s, number)
+    step_v, step_a = loop.readback_steps
+    return Measurement(
+        start_s=start_s,
+        tally=loop.tally - before,
+        readback_step_v=step_v,
+        readback_step_a=step_a,
+        peak=watch.result if watch else None,
+    )

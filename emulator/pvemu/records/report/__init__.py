@@ -1,0 +1,1 @@
+"""A record's report, as HTML, JSON, CSV and JUnit XML."""

@@ -1,0 +1,168 @@
+"""What a report says, whatever its form."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import msgspec
+
+from pvemu.records.events import Event
+from pvemu.records.layout import FORMAT, ChannelFacts
+from pvemu.records.reader import Record
+from pvemu.records.report.results import Results, read_results
+from pvemu.records.summary import Summary
+
+MOST_EVENTS = 200
+
+
+class Run(msgspec.Struct, frozen=True, kw_only=True):
+    id: str
+    """The name of the record's folder."""
+    device: str
+    started: str
+    summary: Summary
+    """Of the whole run, which for a test includes the settling."""
+    test: Results | None
+    channels: tuple[ChannelFacts, ...]
+    settings: dict[str, Any]
+    """The sections of the bench that bear on the scores."""
+    versions: dict[str, str]
+    events: tuple[Event, ...]
+    events_left_out: int
+
+    @property
+    def title(self) -> str:
+        return self.test.title if self.test else "Run"
+
+
+class Difference(msgspec.Struct, frozen=True, kw_only=True):
+    name: str
+    unit: str
+    before: float | None
+    after: float | None
+    change: float | None
+    is_clear: bool | None
+    """Whether the change exceeds both uncertainties together. None where that cannot be said."""
+    is_valid: bool
+    is_step: bool
+
+
+class Report(Run, frozen=True, kw_only=True):
+    """One run, or the later of two with the earlier as its `baseline`."""
+
+    format: int = FORMAT
+    baseline: Run | None = None
+    differences: tuple[Difference, ...] = ()
+    cautions: tuple[str, ...] = ()
+    """Why the two runs may not be comparable."""
+
+
+class _Quantity(msgspec.Struct, frozen=True):
+    value: float | None = None
+    unit: str = "%"
+    uncertainty: float | None = None
+    is_valid: bool = True
+    is_step: bool = False
+
+
+def build_report(record: Record, baseline: Record | None = None) -> Report:
+    run = _run(record)
+    if baseline is None:
+        return Report(**msgspec.structs.asdict(run))
+    earlier = _run(baseline)
+    return Report(
+        **msgspec.structs.asdict(run),
+        baseline=earlier,
+        differences=tuple(_differences(earlier, run)),
+        cautions=tuple(_cautions(earlier, run)),
+    )
+
+
+def _run(record: Record) -> Run:
+    manifest, events = record.manifest, record.events
+    # Of too many events, alarms stay first, then warnings, and of each kind the latest.
+    ranked = sorted(
+        range(len(events)), key=lambda n: (("info", "warning", "alarm").index(events[n].level), n)
+    )
+    kept = sorted(ranked[-MOST_EVENTS:])
+    # The other sections may hold passwords, and a report is handed to others.
+    shown = ("array", "sim")
+    channels = manifest.settings.get("channel") or [manifest.settings]
+    return Run(
+        id=record.folder.name,
+        device=str(manifest.settings.get("device") or ""),
+        started=manifest.started,
+        summary=record.summary,
+        test=read_results(record),
+        channels=manifest.channels,
+        settings={
+            "loop": manifest.settings.get("loop", {}),
+            "channel": [{key: channel.get(key, {}) for key in shown} for channel in channels],
+        },
+        versions=manifest.versions,
+        events=tuple(events[n] for n in kept),
+        events_left_out=len(events) - len(kept),
+    )
+
+
+def _quantities(run: Run, of_test: bool) -> dict[str, _Quantity]:
+    if not (of_test and run.test):
+        summary, is_valid = run.summary, run.summary.fidelity != "poor"
+        return {
+            "MPPT efficiency": _Quantity(
+                summary.mppt_efficiency_percent, "%", summary.uncertainty_points, is_valid
+            ),
+            "Conversion efficiency": _Quantity(summary.conversion_efficiency_percent, "%", None, is_valid),
+            "Energy": _Quantity(summary.energy_wh, "Wh", None, is_valid),
+            "Available energy": _Quantity(summary.available_energy_wh, "Wh"),
+            "Distance from the curve": _Quantity(summary.rms_distance_percent),
+            "Duration": _Quantity(summary.duration_s, "s"),
+        }
+    found = {
+        f.title: _Quantity(f.value, f.unit, f.uncertainty_points, f.status != "invalid")
+        for f in run.test.figures
+    }
+    for step in run.test.steps:
+        name = step.title if step.title not in found else f"{step.title} (step {step.number})"
+        is_valid = step.status != "invalid"
+        found[name] = _Quantity(step.mppt_efficiency_percent, "%", step.uncertainty_points, is_valid, True)
+    return found
+
+
+def _differences(earlier: Run, later: Run) -> Iterator[Difference]:
+    are_tests = bool(earlier.test and later.test)
+    olds, news = _quantities(earlier, are_tests), _quantities(later, are_tests)
+    for name, either in (olds | news).items():
+        old, new = olds.get(name, _Quantity()), news.get(name, _Quantity())
+        if old.value is None and new.value is None:
+            continue
+        change = None if old.value is None or new.value is None else new.value - old.value
+        is_valid, is_clear = old.is_valid and new.is_valid, None
+        if is_valid and change is not None and old.uncertainty is not None and new.uncertainty is not None:
+            is_clear = abs(change) > old.uncertainty + new.uncertainty
+        yield Difference(
+            name=name,
+            unit=either.unit,
+            before=old.value,
+            after=new.value,
+            change=change,
+            is_clear=is_clear,
+            is_valid=is_valid,
+            is_step=either.is_step,
+        )
+
+
+def _cautions(earlier: Run, later: Run) -> Iterator[str]:
+    def aspects(run: Run) -> dict[str, object]:
+        return {
+            "steps": [(step.title, step.settling_s, step.measuring_s) for step in run.test.steps]
+            if run.test
+            else [],
+            "module": [facts.module_model for facts in run.channels],
+            "array": [channel["array"] for channel in run.settings["channel"]],
+            "light": [(facts.source, facts.profile_fingerprint) for facts in run.channels],
+            "supply": [(facts.supply, facts.rate_hz) for facts in run.channels],
+        }
+
+    old, new = aspects(earlier), aspects(later)
+    if different := [name for name in old if old[name] != new[name]]:
+        yield f"The runs differ in their {', '.join(different)}, so a change need not be the device's."

@@ -1,0 +1,36 @@
+"""Writing a report in the form that a file's name asks for."""
+
+from collections.abc import Iterable
+from pathlib import Path
+
+import msgspec
+
+from pvemu.records.layout import write_whole
+from pvemu.records.reader import Record
+from pvemu.records.report.content import Report, build_report
+from pvemu.records.report.html import render_html
+from pvemu.records.report.junit import render_junit
+from pvemu.records.report.sheet import render_csv
+
+FORMS = ("html", "json", "csv", "xml")
+
+
+def default_paths(record: Record, baseline: Record | None = None) -> dict[str, Path]:
+    stem = f"compared-with-{baseline.folder.name}" if baseline else "report"
+    return {form: record.folder / f"{stem}.{form}" for form in FORMS}
+
+
+def write_reports(
+    record: Record, targets: Iterable[tuple[str, Path]], baseline: Record | None = None
+) -> Report:
+    """Write each (form, path), and return what they say."""
+    report = build_report(record, baseline)
+    renderers = {
+        "html": lambda: render_html(record, baseline),
+        "json": lambda: msgspec.json.format(msgspec.json.encode(report), indent=1).decode() + "\n",
+        "csv": lambda: render_csv(report),
+        "xml": lambda: render_junit(report),
+    }
+    for form, path in targets:
+        write_whole(path, renderers[form]().encode("utf-8", "replace"))  # type: ignore[no-untyped-call]
+    return report

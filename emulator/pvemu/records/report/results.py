@@ -1,0 +1,160 @@
+"""What a test found, as its record stores it."""
+
+from typing import Literal
+
+import msgspec
+
+from pvemu.model.inverter_efficiency import TwoPieceEfficiency
+from pvemu.records.layout import FORMAT
+from pvemu.records.reader import Record, read_json
+from pvemu.records.scores import Fidelity, Score
+
+RESULTS_FILE = "results.json"
+TestKind = Literal["static", "dynamic", "shading", "own"]
+Status = Literal["passed", "failed", "invalid", "not measured", "measured"]
+"""`measured` is a valid score that has no limit."""
+Verdict = Literal["passed", "failed", "invalid", "incomplete", "measured"]
+
+
+class PeakSearch(msgspec.Struct, frozen=True, kw_only=True):
+    peaks: int
+    """The most local maxima that the curve had at once."""
+    found: bool
+    time_to_peak_s: float | None
+    """From the shade's arrival. Where the curve moves, the longest time away from the peak."""
+    at_peak_percent: float
+
+
+class StepResult(msgspec.Struct, frozen=True, kw_only=True):
+    """All channels together. The scores are None until the step has been measured to its end."""
+
+    number: int
+    name: str
+    table: str
+    test: TestKind
+    settling_s: float
+    measuring_s: float
+    duration_s: float
+    mpp_voltage_v: float | None = None
+    power_percent: float | None = None
+    slope_w_m2_s: float | None = None
+    status: Status = "not measured"
+    start_s: float | None = None
+    """The run's time at which the measuring began."""
+    mppt_efficiency_percent: float | None = None
+    uncertainty_points: float | None = None
+    conversion_efficiency_percent: float | None = None
+    overall_efficiency_percent: float | None = None
+    energy_wh: float | None = None
+    available_energy_wh: float | None = None
+    energy_lost_wh: float | None = None
+    peak: PeakSearch | None = None
+    rms_distance_percent: float | None = None
+    ticks: int | None = None
+    missed_deadlines: int | None = None
+    readback_step_v: float | None = None
+    readback_step_a: float | None = None
+    """The resolution of the readings, as the driver states it or as they showed it."""
+    fidelity: Fidelity | None = None
+    doubts: tuple[str, ...] = ()
+    channels: dict[str, Score] = {}
+    """Each channel's own score, where there are several."""
+
+    @property
+    def title(self) -> str:
+        return f"{self.table}: {self.name}"
+
+
+class TableOutline(msgspec.Struct, frozen=True, kw_only=True):
+    name: str
+    test: TestKind
+    steps: int
+    duration_s: float
+
+
+class Figure(msgspec.Struct, frozen=True, kw_only=True):
+    """A score of several steps. It is invalid if one of them is, and None if one was not measured."""
+
+    key: str
+    label: str
+    table: str
+    """The table, or the test, that it sums up."""
+    value: float | None
+    unit: str = "%"
+    uncertainty_points: float | None = None
+    status: Status
+    is_headline: bool = False
+
+    @property
+    def title(self) -> str:
+        return f"{self.table}: {self.label}"
+
+
+class Check(msgspec.Struct, frozen=True, kw_only=True):
+    """One limit, held against one step or figure."""
+
+    subject: str
+    key: str
+    limit: float
+    unit: str
+    value: float | None
+    status: Status
+    is_marginal: bool = False
+    """Whether the value is nearer to the limit than its uncertainty."""
+
+    @property
+    def demand(self) -> str:
+        return f"{'at least' if self.key.startswith('min_') else 'at most'} {self.limit:g} {self.unit}"
+
+    @property
+    def finding(self) -> str:
+        if self.value is not None:
+            return f"{self.value:.3f} {self.unit}"
+        return "not measured" if self.status == "not measured" else "never reached"
+
+
+class EfficiencyCurve(msgspec.Struct, frozen=True, kw_only=True):
+    """Humada's two pieces, fitted to the conversion efficiencies at one voltage."""
+
+    table: str
+    curve: TwoPieceEfficiency
+    mape_percent: float
+    r_squared: float | None
+
+
+class Results(msgspec.Struct, frozen=True, kw_only=True):
+    format: int = FORMAT
+    name: str
+    quick: bool
+    verdict: Verdict
+    reason: str
+    mppt_efficiency_percent: float | None
+    """The lowest of the headline figures."""
+    duration_s: float
+    """As planned."""
+    notes: tuple[str, ...]
+    tables: tuple[TableOutline, ...]
+    figures: tuple[Figure, ...]
+    checks: tuple[Check, ...]
+    efficiency_curves: tuple[EfficiencyCurve, ...] = ()
+    steps: tuple[StepResult, ...]
+
+    @property
+    def title(self) -> str:
+        return f"{self.name} (quick form)" if self.quick else self.name
+
+    @property
+    def exit_code(self) -> int:
+        """1 for a missed limit, and 3 where there are limits and the bench could not judge them all."""
+        if self.verdict == "failed":
+            return 1
+        return 3 if self.checks and self.verdict != "passed" else 0
+
+    def steps_of(self, table: str) -> list[StepResult]:
+        return [step for step in self.steps if step.table == table]
+
+
+def read_results(record: Record) -> Results | None:
+    """None for a record that is not a test's."""
+    path = record.folder / RESULTS_FILE
+    return read_json(path, Results) if path.exists() else None
