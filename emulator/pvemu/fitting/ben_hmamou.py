@@ -12,6 +12,7 @@ from pvemu.model.translations.ben_hmamou import BenHmamou
 _NOCT_IRRADIANCE = 800.0
 _FLATTEST_DIODE = 2.0  # Voc/nNsVth
 _STEPS = 200
+_NEGLIGIBLE = 1e-4  # of Isc or Voc, lost in a resistance
 
 
 def ideality_from_noct(ratings: Ratings, voc_noct: float) -> float:
@@ -61,17 +62,21 @@ def _search(ratings: Ratings, ideality: float, origin: str) -> Solution:
         gsh = max((isc * kept - imp) / (vd - isc * rs * kept), 0.0)
         il = isc * (1.0 + rs * gsh)
         return DiodeCurve(
-            il, il / math.expm1(voc / a), rs, 1.0 / gsh if gsh > 1e-9 * isc / voc else math.inf, a
+            il, il / math.expm1(voc / a), rs, 1.0 / gsh if gsh * voc > _NEGLIGIBLE * isc else math.inf, a
         )
 
     # Up to this Rs the shunt is positive and the curve passes through the datasheet's peak.
     most_rs = max((a * math.log1p((1.0 - imp / isc) * math.expm1(voc / a)) - vmp) / imp, 0.0)
-    step = most_rs / _STEPS
-    rs = min((n * step for n in range(_STEPS + 1)), key=lambda rs: curve_at(rs).pmp)
+    step = most_rs / _STEPS if most_rs * imp > _NEGLIGIBLE * voc else 0.0
+
+    def peak_w(rs: float) -> float:
+        return curve_at(rs).pmp
+
+    rs = min((n * step for n in range(_STEPS + 1)), key=peak_w)
     if step:
         bounds = (max(rs - step, 0.0), min(rs + step, most_rs))
-        rs = float(
-            minimize_scalar(lambda rs: curve_at(rs).pmp, bounds=bounds, options={"xatol": 1e-6 * step}).x
+        rs = min(
+            rs, float(minimize_scalar(peak_w, bounds=bounds, options={"xatol": 1e-6 * step}).x), key=peak_w
         )
     curve = curve_at(rs)
     translation = BenHmamou(

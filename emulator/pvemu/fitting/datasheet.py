@@ -74,9 +74,8 @@ def fit_datasheet(
 def fit_ratings(
     ratings: Ratings, method: str = "exact", choices: Choices | None = None, name: str | None = None
 ) -> DatasheetFit:
-    method, choices = method_named(method, METHODS), choices or Choices()
-    _check_choices(method, choices)
-    translation, remarks = METHODS[method](ratings, choices)
+    method = method_named(method, METHODS)
+    translation, remarks = METHODS[method](ratings, _checked_choices(method, choices or Choices()))
     module = fitted_module(name or f"{ratings.pmp:.4g} W module", translation, ratings.cells, ratings.noct)
     parameters = module.at(STC_IRRADIANCE, STC_TEMP_C).parameters or {}
     ideality = parameters["nNsVth"] / thermal_voltage(ratings.cells)
@@ -120,13 +119,14 @@ def choices_for(method: str, choices: Choices) -> Choices:
     return Choices(**{key: value for key, value in choices._asdict().items() if method in _TAKEN_BY[key]})
 
 
-def _check_choices(method: str, choices: Choices) -> None:
+def _checked_choices(method: str, choices: Choices) -> Choices:
     for key, value in choices._asdict().items():
         if value is not None and method not in _TAKEN_BY[key]:
             raise InputError(
                 f"{key} is for the method {' or '.join(_TAKEN_BY[key])}, not {method}. Leave it out."
             )
-    if choices.ideality is not None:
-        check_range("ideality", choices.ideality, 0.1, 20)
-    if choices.shunt_conductance is not None:
-        check_range("shunt_conductance", choices.shunt_conductance, 0, 1000, "S")
+    ideality, siemens = choices
+    return Choices(
+        None if ideality is None else check_range("ideality", ideality, 0.1, 20),
+        None if siemens is None else check_range("shunt_conductance", siemens, 0, 1000, "S"),
+    )

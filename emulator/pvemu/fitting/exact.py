@@ -21,6 +21,8 @@ from pvemu.model.translations.datasheet import MOST_LOG_IDEALITY_CHANGE, Datashe
 
 _COLD_K, _HOT_K = -25.0, 40.0  # above 25 °C: where the power coefficient is met exactly
 _INSIDE_THE_LIMIT = 0.99  # at the largest nNsVth, Rs is zero or the shunt infinite
+# Below this, a soft knee would be blamed on the resistances alone, which flatters thin film at low light.
+_LEAST_SHARE_OF_LIMIT = 0.7
 
 
 @inner
@@ -58,7 +60,7 @@ def _ideality_change(pmp: float, il: float, voc: float, rs: float, rsh: float, a
     return high
 
 
-def physical_nNsVth(voc: float, beta_voc: float, alpha_share: float) -> float:
+def _silicon_nNsVth(voc: float, beta_voc: float, alpha_share: float) -> float:
     """The nNsVth at which a silicon junction has this Voc coefficient. It needs no cell count."""
     gap_ev = SILICON_BAND_GAP_EV * (1.0 - SILICON_BAND_GAP_SLOPE_PER_K * STC_TEMP_K)
     return (voc - beta_voc * STC_TEMP_K) / (
@@ -69,14 +71,16 @@ def physical_nNsVth(voc: float, beta_voc: float, alpha_share: float) -> float:
 def solve_exact(ratings: Ratings, choices: Choices) -> Solution:
     isc, voc, warnings = ratings.isc, ratings.voc, []
     imp, vmp = ratings.imp / isc, ratings.vmp / voc
+    largest = _largest_nNsVth(imp, vmp)
     if choices.ideality is None:
-        wanted = physical_nNsVth(voc, ratings.beta_voc, ratings.alpha_isc / isc) / voc
+        wanted = _silicon_nNsVth(voc, ratings.beta_voc, ratings.alpha_isc / isc) / voc
+        wanted = max(wanted, _LEAST_SHARE_OF_LIMIT * largest)
     else:
         wanted = choices.ideality * thermal_voltage(ratings.cells) / voc
-    a = _nearest_possible(imp, vmp, wanted)
+    a = max(min(wanted, _INSIDE_THE_LIMIT * largest), 1.0 / STEEPEST_DIODE)
     if choices.ideality is not None and a != wanted:
         warnings.append(
-            f"No curve through these points has an ideality of {choices.ideality:g}; the nearest is used."
+            f"No curve through these points has an ideality of {choices.ideality:g}, so the nearest is used."
         )
     rs, gsh, diode = _through_points(imp, vmp, a)
     i0 = diode * math.exp(-1.0 / a)
@@ -96,21 +100,18 @@ def solve_exact(ratings: Ratings, choices: Choices) -> Solution:
     return Solution(translation, warnings)
 
 
-def _nearest_possible(imp: float, vmp: float, wanted: float) -> float:
-    """Every nNsVth from zero up to some limit has a physical curve."""
-    low = 1.0 / STEEPEST_DIODE
-    high = max(wanted, low) / _INSIDE_THE_LIMIT
-    if _through_points(imp, vmp, high)[0] >= 0.0:
-        return max(wanted, low)
+def _largest_nNsVth(imp: float, vmp: float) -> float:
+    """As a share of Voc. Every smaller one has a physical curve."""
+    low, high = 1.0 / STEEPEST_DIODE, 0.25
     if _through_points(imp, vmp, low)[0] < 0.0:
         raise InputError(
             f"No diode has so sharp a knee: imp is {imp:.2%} of isc and vmp {vmp:.2%} of voc. "
             "Check those four values."
         )
-    for _ in range(20):
+    for _ in range(18):
         middle = 0.5 * (low + high)
         low, high = (middle, high) if _through_points(imp, vmp, middle)[0] >= 0.0 else (low, middle)
-    return max(low * _INSIDE_THE_LIMIT, 1.0 / STEEPEST_DIODE)
+    return low
 
 
 def _ideality_terms(ratings: Ratings, il: float, rs: float, rsh: float, a: float) -> tuple[float, float]:

@@ -1,0 +1,1 @@
+"""The kinds of `pvemu fit`, one file each."""

@@ -1,0 +1,105 @@
+"""Flags that several kinds of fit share."""
+
+import argparse
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from pvemu_profiles.cells import parse_number
+
+if TYPE_CHECKING:
+    from pvemu.fitting.files.columns import Hints
+
+_RATINGS = (
+    ("--isc", "A", "short-circuit current"),
+    ("--voc", "V", "open-circuit voltage"),
+    ("--imp", "A", "current at the maximum power point"),
+    ("--vmp", "V", "voltage at the maximum power point"),
+)
+
+
+def number(text: str) -> float:
+    value = parse_number(text.replace(",", "."))
+    if value is None:
+        raise argparse.ArgumentTypeError(f"'{text}' is not a number. Write it without a unit, as in 8.55.")
+    return value
+
+
+def count(text: str) -> int:
+    if not (text.isdecimal() and len(text) < 6 and int(text) > 0):
+        raise argparse.ArgumentTypeError(f"'{text}' is not a whole number from 1 to 99999.")
+    return int(text)
+
+
+def add_ratings(parser: argparse.ArgumentParser, required: bool) -> None:
+    group = parser.add_argument_group("the datasheet, at 1000 W/m² and 25 °C")
+    for flag, unit, text in _RATINGS:
+        group.add_argument(flag, type=number, metavar=unit, required=required, help=text)
+    add_coefficients(group, required)
+    group.add_argument("--gamma-pmp", metavar="X", help="temperature coefficient of power, as in -0.41%%/K")
+    add_cells(group, required)
+    group = parser.add_argument_group("for single methods")
+    group.add_argument(
+        "--voc-noct", type=number, metavar="V", help="ben-hmamou: Voc at 800 W/m² and the NOCT"
+    )
+    group.add_argument(
+        "--ideality", type=number, metavar="N", help="exact, ben-hmamou: the diode factor of a cell"
+    )
+    group.add_argument("--shunt-conductance", type=number, metavar="S", help="wu: Gsh (default 0.0025)")
+
+
+def add_coefficients(group: "argparse._ActionsContainer", required: bool = False) -> None:
+    for flag, text in (
+        ("--alpha-isc", "of Isc, as in 0.05%%/K or 4mA/K; a bare number is in A/K"),
+        ("--beta-voc", "of Voc, as in -0.33%%/K or -145mV/K; a bare number is in V/K"),
+    ):
+        group.add_argument(flag, metavar="X", required=required, help=f"temperature coefficient {text}")
+
+
+def add_cells(group: "argparse._ActionsContainer", required: bool = False) -> None:
+    text = "cells in series; two half cells in parallel count as one"
+    group.add_argument("--cells", type=count, metavar="N", required=required, help=text)
+
+
+def add_conditions(group: "argparse._ActionsContainer") -> None:
+    for flag, metavar, unit in (("--irradiance", "G", "W/m²"), ("--cell-temp", "T", "°C")):
+        group.add_argument(
+            flag, type=number, metavar=metavar, help=f"{unit} during the sweep (default: the file's)"
+        )
+
+
+def add_reading(parser: argparse.ArgumentParser) -> "argparse._ArgumentGroup":
+    group = parser.add_argument_group("reading the file")
+    group.add_argument(
+        "--series", type=count, default=1, metavar="N", help="modules in series in the measurement"
+    )
+    group.add_argument("--parallel", type=count, default=1, metavar="N", help="strings in parallel in it")
+    group.add_argument("--sheet", metavar="NAME", help="the sheet of a workbook")
+    for quantity, unit in (("voltage", "V"), ("current", "A")):
+        group.add_argument(f"--{quantity}-column", metavar="NAME", help="a name, or a number from 1")
+        group.add_argument(
+            f"--{quantity}-unit", metavar="UNIT", help=f"{unit} or m{unit}, if the file does not say"
+        )
+    return group
+
+
+def hints(args: argparse.Namespace) -> "Hints":
+    from pvemu.fitting.files.columns import Hints
+
+    return Hints(*(getattr(args, key) for key in Hints._fields))
+
+
+def add_results(
+    parser: argparse.ArgumentParser, plot: str | None, out: tuple[str, str] | None = None
+) -> None:
+    group = parser.add_argument_group("the result")
+    metavar, text = out or ("FILE", "write a module file, as in module.toml")
+    group.add_argument("--out", type=Path, metavar=metavar, help=text)
+    group.add_argument("--force", action="store_true", help="replace a module file that exists")
+    group.add_argument("--name", help="the module's name")
+    group.add_argument("--noct", type=number, metavar="T", help="its NOCT, °C (default 45)")
+    group.add_argument(
+        "--substrings", type=count, metavar="N", help="its bypass diodes (default: by the cells)"
+    )
+    group.add_argument("--half-cut", action="store_true", help="it is made of half cells")
+    if plot:
+        group.add_argument("--plot", type=Path, metavar="FILE", help=f"draw {plot}: .png, .svg, .pdf or .jpg")

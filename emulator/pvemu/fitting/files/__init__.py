@@ -1,0 +1,1 @@
+"""Readers of measured curves, performance matrices and field logs."""

@@ -1,0 +1,257 @@
+"""Curves in columns: under names or without, side by side, stacked, or told apart by a further column."""
+
+import re
+import statistics
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from pvemu.errors import InputError
+from pvemu.fitting.curve import fit_curve
+from pvemu.fitting.files import splitting
+from pvemu.fitting.files.columns import (
+    Hints,
+    cell_of,
+    condition_columns,
+    in_celsius,
+    in_w_m2,
+    number_in,
+    scale_of,
+    sweep_columns,
+)
+from pvemu.fitting.files.headers import columns_under, counts_rows, header_names, is_unit_row
+from pvemu.fitting.files.measured import MeasuredCurve, Stated, stated
+from pvemu.fitting.files.titles import stated_in, title_values
+from pvemu.model.curve import Floats
+from pvemu_profiles.cells import is_missing
+from pvemu_profiles.tables import Row, Table
+from pvemu_profiles.weather.layout import Column, Layout, named_columns
+
+_LEAST_ROWS = 3
+_NAME_THEM = "Name them with --voltage-column and --current-column, by name or by number from 1."
+
+Pair = tuple[Column, Column]
+
+
+class _Block(NamedTuple):
+    title: list[Row]
+    columns: list[Column]
+    rows: list[Row]
+    pairs: list[Pair]
+    notes: tuple[str, ...] = ()
+
+
+def curves_in_columns(table: Table, hints: Hints) -> Iterator[MeasuredCurve]:
+    above = Stated()
+    for block in list(_named_blocks(table, hints)) or [_bare_block(table, hints)]:
+        values = title_values(table, block.title)
+        here = stated_in(values)
+        here = above = here.over(Stated(cells=above.cells))
+        is_solmetric = any(row.cells[0].lower().startswith("iv measurements") for row in block.title)
+        for pair in block.pairs:
+            for curve in _curves(table, block, pair, hints, here):
+                if is_solmetric:
+                    _add_ends(curve, values)
+                yield curve
+
+
+def _named_blocks(table: Table, hints: Hints) -> Iterator[_Block]:
+    rows = table.rows
+    starts: list[int] = []
+    for n, row in enumerate(rows):
+        follows_names = starts and starts[-1] == n - 1 and is_unit_row(row)
+        if not follows_names and not _has_numbers(table, row) and _is_header(table, rows, n, hints):
+            starts.append(n)
+    title_from = 0
+    for start, end in zip(starts, [*starts[1:], len(rows)], strict=False):
+        below = [row for row in rows[start + 1 : min(start + 2, end)] if is_unit_row(row)]
+        body = rows[start + 1 + len(below) : end]
+        data = [row for row in body if _has_numbers(table, row)]
+        if len(data) < _LEAST_ROWS:
+            continue
+        columns = columns_under(table, rows[start], below, data)
+        pairs = _pairs(table, rows[start], columns, hints)
+        body = _without_footer(table, body, pairs)
+        if len(body) < _LEAST_ROWS:
+            raise table.error(
+                rows[start], f"there are no numbers under {pairs[0][0]} and {pairs[0][1]}. {_NAME_THEM}"
+            )
+        yield _Block(rows[title_from:start], columns, body, pairs)
+        title_from = start + 1 + len(below) + len(body)
+
+
+def _has_numbers(table: Table, row: Row) -> bool:
+    found = (cell for cell in row.cells if number_in(table, cell) is not None)
+    return next(found, None) is not None and next(found, None) is not None
+
+
+def _is_header(table: Table, rows: list[Row], n: int, hints: Hints) -> bool:
+    below = [row for row in rows[n + 1 : n + 2] if is_unit_row(row)]
+    after = rows[n + 1 + len(below) : n + 4 + len(below)]
+    if len(rows[n].cells) < 2 or not any(_has_numbers(table, row) for row in after):
+        return False
+    try:
+        volts, amps = _candidates(table, named_columns(header_names(rows[n]), [], below), hints)
+    except InputError:
+        return False
+    return bool(volts and amps) and not any(is_missing(c.name) or table.number(c.name) for c in volts + amps)
+
+
+def _candidates(table: Table, columns: list[Column], hints: Hints) -> tuple[list[Column], list[Column]]:
+    volts, amps = (
+        sweep_columns(columns, base)
+        if told is None
+        else Layout("table", 0, columns).named(told, f"{table.path}: {flag}")
+        for base, told, flag in (
+            ("V", hints.voltage_column, "--voltage-column"),
+            ("A", hints.current_column, "--current-column"),
+        )
+    )
+    return volts, [column for column in amps if column not in volts]
+
+
+def _pairs(table: Table, header: Row, columns: list[Column], hints: Hints) -> list[Pair]:
+    volts, amps = _candidates(table, columns, hints)
+    if len(volts) == 1:
+        volts *= len(amps)
+    elif len(amps) == 1 and hints.current_column is not None:
+        volts = [min(volts, key=lambda column: abs(column.index + 0.5 - amps[0].index))]
+    if not volts or len(volts) != len(amps):
+        raise table.error(header, f"{len(volts)} columns hold volts and {len(amps)} amps. {_NAME_THEM}")
+    return list(zip(volts, amps, strict=True))
+
+
+def _without_footer(table: Table, rows: list[Row], pairs: list[Pair]) -> list[Row]:
+    """Up to the last point. A total has a word where the points have a number or nothing."""
+    is_worded = any(row.cells[0] and number_in(table, row.cells[0]) is None for row in rows[:2])
+    for end in range(len(rows), 0, -1):
+        first = rows[end - 1].cells[0]
+        is_total = not is_worded and not is_missing(first) and number_in(table, first) is None
+        if not is_total and any(None not in _point(table, rows[end - 1], pair) for pair in pairs):
+            return rows[:end]
+    return []
+
+
+def _point(table: Table, row: Row, pair: Pair) -> tuple[float | None, float | None]:
+    return number_in(table, cell_of(row, pair[0].index)), number_in(table, cell_of(row, pair[1].index))
+
+
+def _bare_block(table: Table, hints: Hints) -> _Block:
+    """Of a table whose names say nothing, or that has none."""
+    data = [row for row in table.rows if _has_numbers(table, row)]
+    if len(data) < _LEAST_ROWS:
+        raise InputError(
+            f"{table.path}: no rows of voltage and current were found. Give two columns, headed V and I."
+        )
+    width = statistics.mode(len(row.cells) for row in data)
+    data = [row for row in data if len(row.cells) == width]
+    first = table.rows.index(data[0])
+    above = table.rows[first - 1].cells if first else []
+    columns = named_columns(above if len(above) == width else [""] * width, data)
+    notes: tuple[str, ...] = ()
+    if hints.voltage_column is not None and hints.current_column is not None:
+        pairs = _pairs(table, data[0], columns, hints)
+    else:
+        if hints.voltage_column is not None or hints.current_column is not None:
+            _candidates(table, columns, hints)  # says so if the one that was named is not there
+        pairs = [_guessed_pair(table, columns, data)]
+        volts, amps = (column.index + 1 for column in pairs[0])
+        notes = (f"No names say which column is which, so {volts} is taken as volts and {amps} as amps.",)
+    return _Block(
+        table.rows[:first], columns, _without_footer(table, table.rows[first:], pairs), pairs, notes
+    )
+
+
+def _guessed_pair(table: Table, columns: list[Column], data: list[Row]) -> Pair:
+    """The two columns of numbers, apart from a count and a power, in the order that a diode fits better."""
+    counted = len(columns) > 2 and counts_rows(table, data)
+    cells = {c.index: [number_in(table, cell_of(row, c.index)) for row in data] for c in columns[counted:]}
+    numeric = [index for index, values in cells.items() if 2 * values.count(None) < len(values)]
+    series = np.array([cells[index] for index in numeric], dtype=float)
+    has_power = len(numeric) > 2 and np.allclose(
+        series[0] * series[1], series[2], rtol=0.02, atol=0.01 * np.nanmax(np.abs(series[2])), equal_nan=True
+    )
+    if len(numeric) != 2 and not has_power:
+        raise table.error(data[0], f"which columns hold the volts and amps cannot be told. {_NAME_THEM}")
+    first, second = columns[numeric[0]], columns[numeric[1]]
+    is_swapped = _misfit(series[1], series[0]) < 0.3 * _misfit(series[0], series[1])
+    return (second, first) if is_swapped else (first, second)
+
+
+def _misfit(volts: Floats, amps: Floats) -> float:
+    """The RMS distance of the first sweep from its fit, which treats both axes alike."""
+    piece = splitting.at_restarts(np.nan_to_num(volts), np.nan_to_num(amps))[0]
+    try:
+        fit = fit_curve(volts[piece], amps[piece])
+    except InputError:
+        return np.inf
+    lit = [(v, i) for v, i in zip(*map(list, fit.sweep), strict=True) if v >= 0 and i >= 0]
+    return float(np.sqrt(np.mean([fit.curve.distance(v, i) ** 2 for v, i in lit])))
+
+
+def _curves(table: Table, block: _Block, pair: Pair, hints: Hints, titled: Stated) -> Iterator[MeasuredCurve]:
+    rows, points, gaps = _points(table, block.rows, pair)
+    if not rows:
+        return
+    volts = points[:, 0] * scale_of(pair[0], "V", hints.voltage_unit, str(table.path))
+    amps = points[:, 1] * scale_of(pair[1], "A", hints.current_unit, str(table.path))
+    used = {column.index for pair in block.pairs for column in pair}
+    others = [column for column in block.columns if column.index not in used]
+    light, warmth = condition_columns(others)
+    keys: list[tuple[Column | None, Sequence[Hashable]]] = [
+        (column, [cell_of(row, column.index) for row in rows]) for column in others
+    ]
+    if light and warmth:
+        keys.append((None, [(cell_of(row, light.index), cell_of(row, warmth.index)) for row in rows]))
+    notes = (
+        *block.notes,
+        *(f"Rows without a value are left out, first at line {line}." for line in gaps[:1]),
+    )
+    for label, group in splitting.by_key(volts, amps, keys):
+        for piece in splitting.at_restarts(volts[group], amps[group]):
+            taken = group[piece]
+            own_rows = [rows[n] for n in taken]
+            own = stated(
+                _median(table, own_rows, light, in_w_m2), _median(table, own_rows, warmth, in_celsius)
+            )
+            name = label or (pair[1].name if len(block.pairs) > 1 else f"line {own_rows[0].line}")
+            yield MeasuredCurve(volts[taken].tolist(), amps[taken].tolist(), name, own.over(titled), notes)
+
+
+def _points(table: Table, rows: list[Row], pair: Pair) -> tuple[list[Row], Floats, list[int]]:
+    """The rows with a point, those points, and the lines with half of one. A row of words is a remark."""
+    kept, points, gaps = [], [], []
+    for row in rows:
+        point = _point(table, row, pair)
+        if None not in point:
+            kept.append(row)
+            points.append(point)
+        elif point != (None, None):
+            column = pair[point.index(None)]
+            if not is_missing(cell := cell_of(row, column.index)) and re.search(r"\d", cell):
+                raise table.error(
+                    row, f"'{cell[:40]}' under {column} is not a number. Correct it or remove the row."
+                )
+            gaps.append(row.line)
+    return kept, np.array(points, dtype=float), gaps
+
+
+def _median(
+    table: Table, rows: list[Row], column: Column | None, convert: Callable[[Column, float], float]
+) -> float | None:
+    if column is None:
+        return None
+    numbers = [x for row in rows if (x := number_in(table, cell_of(row, column.index))) is not None]
+    return convert(column, statistics.median(numbers)) if numbers else None
+
+
+def _add_ends(curve: MeasuredCurve, values: list[tuple[Column, float]]) -> None:
+    """A Solmetric trace leaves Isc and Voc out of its points, and gives them above."""
+    ends = {column.text: number for column, number in reversed(values)}
+    if max(curve.amps) * 0.95 < ends.get("isc", 0.0) < max(curve.amps) * 1.1:
+        curve.volts.insert(0, 0.0)
+        curve.amps.insert(0, ends["isc"])
+    if max(curve.volts) <= ends.get("voc", 0.0) < max(curve.volts) * 1.2:
+        curve.volts.append(ends["voc"])
+        curve.amps.append(0.0)

@@ -1,0 +1,101 @@
+"""A field log: irradiance, temperature, and the DC voltage and current that a tracker held."""
+
+import re
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from pvemu.fitting.files.columns import Hints, scale_of, sweep_columns
+from pvemu.fitting.humada import FieldLog
+from pvemu.model.curve import Floats
+from pvemu_profiles.cell_temperature import noct_cell_temp
+from pvemu_profiles.weather import roles
+from pvemu_profiles.weather.findings import Findings
+from pvemu_profiles.weather.formats import open_source, recognise
+from pvemu_profiles.weather.layout import Column, Layout
+from pvemu_profiles.weather.numbers import NumberReader
+from pvemu_profiles.weather.quantities import as_irradiance, as_temperature, without_codes
+from pvemu_profiles.weather.sources import Source, check_rows
+
+_AT_THE_PEAK = {"V": r"\b[vu] ?mpp?\b|\bmpp?t? voltage", "A": r"\bi ?mpp?\b|\bmpp?t? current"}
+
+
+class WeatherColumns(NamedTuple):
+    irradiance_column: str | None = None
+    cell_temp_column: str | None = None
+    air_temp_column: str | None = None
+
+
+def read_log(path: Path, hints: Hints, weather: WeatherColumns, noct: float) -> tuple[FieldLog, list[str]]:
+    """And notes on which columns were taken. Currents that are joined by + are added up."""
+    source, found = open_source(path, hints.sheet), Findings(path)
+    layout = recognise(source)
+    cell, air, unsaid = roles.temperature_choices(layout, set())
+    if not air and roles.is_weather_station(layout):
+        air, unsaid = unsaid, []
+    is_air = weather.cell_temp_column is None and (
+        weather.air_temp_column is not None or bool(air and not cell)
+    )
+    lights = [
+        choice[0] for choice in roles.irradiance_choices(layout, horizontal_first=False) if len(choice) == 1
+    ]
+    chosen = [
+        _choose(layout, role, told, candidates, found)
+        for role, told, candidates in (
+            ("irradiance", weather.irradiance_column, lights),
+            ("air-temp", weather.air_temp_column, air)
+            if is_air
+            else ("cell-temp", weather.cell_temp_column, cell + unsaid),
+            ("voltage", hints.voltage_column, _electrical(layout, "V")),
+            ("current", hints.current_column, _electrical(layout, "A")),
+        )
+    ]
+    (light, *_), (warmth, *_), (voltage, *_), currents = chosen
+    values = _read(source, layout, [light, warmth, voltage, *currents], found)
+    if light.unit is not None and light.unit.quantity == "irradiation":
+        raise found.error(f"{light} holds energy. Name a column in W/m² with --irradiance-column.")
+    irradiance, _ = as_irradiance(values[0], light, None, 1.0, np.inf, found)
+    temperature, _ = as_temperature(values[1], warmth, "air_temp" if is_air else "cell_temp", None)
+    if is_air:
+        temperature = noct_cell_temp(irradiance, temperature, noct)
+        found.note(f"The cell's temperature is worked out from the air's, with a NOCT of {noct:g} °C.")
+    volts = values[2] * scale_of(voltage, "V", hints.voltage_unit, str(path))
+    scales = [scale_of(column, "A", hints.current_unit, str(path)) for column in currents]
+    amps = np.dot(scales, values[3:])
+    return FieldLog(irradiance, temperature, np.abs(volts), np.abs(amps)), found.notes
+
+
+def _electrical(layout: Layout, base: str) -> list[Column]:
+    at_peak = [column for column in layout.columns if re.search(_AT_THE_PEAK[base], column.text)]
+    return at_peak + sorted(sweep_columns(layout.columns, base), key=lambda column: "dc" not in column.text)
+
+
+def _choose(
+    layout: Layout, role: str, told: str | None, candidates: list[Column], found: Findings
+) -> list[Column]:
+    flag = f"--{role}-column"
+    if told is not None:
+        return layout.named(told, f"{found.path}: {flag}")
+    if not candidates:
+        raise found.error(
+            f"no {role.replace('-temp', ' temperature')} column was found. The regression needs irradiance, "
+            f"temperature, DC voltage and DC current; name this one with {flag}."
+        )
+    found.note(f"{candidates[0]} is taken for {flag}.")
+    return candidates[:1]
+
+
+def _read(source: Source, layout: Layout, columns: list[Column], found: Findings) -> list[Floats]:
+    readers = [NumberReader(layout.decimal_mark, column.suffix) for column in columns]
+    pieces: list[list[Floats]] = [[np.empty(0)] for _ in columns]
+    count = 0
+    for batch in source.batches(layout.first_line, sorted({c.index for c in columns}), len(layout.columns)):
+        count += len(batch.lines)
+        check_rows(source.path, count)
+        for column, reader, parts in zip(columns, readers, pieces, strict=True):
+            parts.append(reader.read(batch.columns[column.index], batch.lines))
+    for column, reader in zip(columns, readers, strict=True):
+        if reader.unreadable:
+            found.note(f"Rows with text under {column} are left out, first at line {reader.unreadable[0]}.")
+    return [without_codes(np.concatenate(parts)) for parts in pieces]

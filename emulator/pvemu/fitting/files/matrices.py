@@ -1,0 +1,161 @@
+"""A performance matrix: a row for each condition, as a plain table or in NREL's mPERT layout."""
+
+import re
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from pvemu.errors import InputError
+from pvemu.fitting.curve import CELL_TEMP_RANGE, IRRADIANCE_RANGE
+from pvemu.fitting.files.columns import (
+    Hints,
+    cell_of,
+    condition_columns,
+    in_celsius,
+    in_w_m2,
+    number_in,
+    scale_of,
+)
+from pvemu.fitting.files.headers import columns_under, header_names, is_unit_row
+from pvemu.fitting.files.titles import stated_in, title_values
+from pvemu.fitting.performance import Performance
+from pvemu_profiles.cells import is_missing
+from pvemu_profiles.tables import Row, Table, read_table
+from pvemu_profiles.weather.layout import Column
+
+_LIMIT_BYTES = 2_000_000
+_PEAK = r"(mpp?|p?max|pm|m)"
+_POINTS = {
+    "i_sc": ("A", r"i(sc|k|cc)|shortcircuit(current)?|kurzschlussstrom"),
+    "v_oc": ("V", r"[vu](oc|l|co)|opencircuit(voltage)?|leerlaufspannung"),
+    "i_mp": ("A", rf"(i|current){_PEAK}|{_PEAK}current|currentat\w*(max|mp)\w*|max\w*powercurrent"),
+    "v_mp": ("V", rf"([vu]|voltage){_PEAK}|{_PEAK}voltage|voltageat\w*(max|mp)\w*|max\w*powervoltage"),
+    "p_mp": ("W", rf"(p|power){_PEAK}?|{_PEAK}power|max\w*power"),
+}
+_NEEDED = ("i_sc", "v_oc", "i_mp", "v_mp")
+_MOST_POWER_MISMATCH = 0.05
+_MOST_AMPS, _MOST_VOLTS = 200.0, 2000.0
+
+
+class MatrixFile(NamedTuple):
+    measured: Performance
+    cells: int | None
+    name: str | None
+    notes: list[str]
+
+
+def read_matrix(path: Path, hints: Hints | None = None) -> MatrixFile:
+    hints = hints or Hints()
+    table = read_table(path, _LIMIT_BYTES, hints.sheet)
+    at = max(range(len(table.rows)), key=lambda n: len(_header_points(table.rows[n])))
+    header, title = table.rows[at], table.rows[:at]
+    below = [row for row in table.rows[at + 1 : at + 2] if is_unit_row(row)]
+    body = [row for row in table.rows[at + 1 + len(below) :] if _is_data(table, row)]
+    columns = _with_listed_units(columns_under(table, header, below, body), title)
+    points = _point_columns(columns)
+    light, warmth = condition_columns([column for column in columns if column not in points.values()])
+    lacking = [name for name in _NEEDED if name not in points]
+    lacking += [name for name, column in (("temperature", warmth), ("irradiance", light)) if column is None]
+    if lacking or light is None or warmth is None:
+        raise InputError(
+            f"{path}: has no column {', '.join(lacking)}. A matrix has a header such as "
+            "temperature,irradiance,i_sc,v_oc,i_mp,v_mp and then a row for each condition."
+        )
+    told = {"V": hints.voltage_unit, "A": hints.current_unit, "W": None}
+    bases = [_POINTS[name][0] for name in points]
+    scales = [
+        scale_of(c, base, told[base], str(path)) for c, base in zip(points.values(), bases, strict=True)
+    ]
+    rows, notes = [], []
+    for row in body:
+        numbers = _numbers(table, row, [light, warmth, *points.values()], needed=2 + len(_NEEDED))
+        if numbers is None:
+            notes.append(f"Line {row.line} lacks a value, and is left out.")
+            continue
+        values = [x * scale for x, scale in zip(numbers[2:], scales, strict=False)]
+        rows.append(_checked(table, row, in_w_m2(light, numbers[0]), in_celsius(warmth, numbers[1]), values))
+    if not rows:
+        raise table.error(header, "no rows of numbers follow the header. Check the separator.")
+    data = np.array(rows)
+    name = next(filter(None, (re.fullmatch(r"name:\s*(\S.*)", " ".join(row.cells)) for row in title)), None)
+    cells = stated_in(title_values(table, title)).cells
+    return MatrixFile(
+        Performance(data[:, 0], data[:, 1], data[:, 2:]), cells, name[1] if name else None, notes
+    )
+
+
+def is_matrix(path: Path, sheet: str | None = None) -> bool:
+    """Whether the file has a matrix's header over more than a tracer's one row of summary."""
+    try:
+        table = read_table(path, _LIMIT_BYTES, sheet)
+    except InputError:
+        return False
+    return any(
+        len(_header_points(row)) >= len(_NEEDED)
+        and sum(_is_data(table, r) for r in table.rows[n + 1 : n + 6]) > 1
+        for n, row in enumerate(table.rows[:300])
+    )
+
+
+def _header_points(row: Row) -> dict[str, Column]:
+    if len(row.cells) < 3 or not any(re.match(r"(?i)\W*[a-z]", cell) for cell in row.cells[2:]):
+        return {}
+    return _point_columns([Column(n, name, ()) for n, name in enumerate(header_names(row))])
+
+
+def _point_columns(columns: list[Column]) -> dict[str, Column]:
+    found: dict[str, Column] = {}
+    for name, (base, pattern) in _POINTS.items():
+        spelt = re.compile(rf"(meas(ured)?)?({pattern})(meas(ured)?)?([mk]?{base.lower()}|amps|volts|watts)?")
+        for column in columns:
+            if spelt.fullmatch(re.sub(r"[(\[].*|[\W_]", "", column.name.lower())):
+                found.setdefault(name, column)
+    return found
+
+
+def _with_listed_units(columns: list[Column], title: list[Row]) -> list[Column]:
+    """mPERT lists each column's name, type and unit above the data."""
+    listed = {row.cells[0]: row.cells[2] for row in title if len(row.cells) == 3}
+    return [Column(c.index, c.name, c.sample, (listed[c.name],)) if c.name in listed else c for c in columns]
+
+
+def _is_data(table: Table, row: Row) -> bool:
+    is_total = re.match(r"(?i)(grand )?(total|sum|mean|average|mittel|summe)", row.cells[0])
+    return not is_total and sum(number_in(table, cell) is not None for cell in row.cells) >= 2
+
+
+def _numbers(table: Table, row: Row, columns: list[Column], needed: int) -> list[float] | None:
+    """None if one of the first `needed` is missing."""
+    numbers = []
+    for column in columns:
+        cell = cell_of(row, column.index)
+        if (number := number_in(table, cell)) is not None:
+            numbers.append(number)
+        elif not is_missing(cell):
+            raise table.error(
+                row, f"'{cell[:40]}' under {column} is not a number. Correct it or remove the row."
+            )
+        elif len(numbers) < needed:
+            return None
+    return numbers
+
+
+def _checked(table: Table, row: Row, irradiance: float, cell_temp: float, values: list[float]) -> list[float]:
+    isc, voc, imp, vmp = map(abs, values[:4])
+    pmp = abs(values[4]) if len(values) > 4 else imp * vmp
+    for is_right, reason in (
+        (IRRADIANCE_RANGE[0] <= irradiance <= IRRADIANCE_RANGE[1], f"an irradiance of {irradiance:g} W/m²"),
+        (CELL_TEMP_RANGE[0] <= cell_temp <= CELL_TEMP_RANGE[1], f"a temperature of {cell_temp:g} °C"),
+        (0.3 * isc < imp < isc <= _MOST_AMPS and isc > 1e-7, f"i_mp = {imp:g} A with i_sc = {isc:g} A"),
+        (0.3 * voc < vmp < voc <= _MOST_VOLTS and voc > 0.05, f"v_mp = {vmp:g} V with v_oc = {voc:g} V"),
+        (
+            abs(pmp - imp * vmp) <= _MOST_POWER_MISMATCH * pmp,
+            f"p_mp = {pmp:g} W with i_mp·v_mp = {imp * vmp:g} W",
+        ),
+    ):
+        if not is_right:
+            raise table.error(
+                row, f"{reason} cannot be right. Correct it, or state the unit, as in i_sc (mA)."
+            )
+    return [irradiance, cell_temp, isc, voc, imp, vmp, pmp]

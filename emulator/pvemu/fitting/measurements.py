@@ -1,0 +1,68 @@
+"""A file of measurements as points at several conditions, whether it holds a matrix or whole curves."""
+
+from pathlib import Path
+from typing import NamedTuple
+
+from pvemu.errors import InputError
+from pvemu.fitting.curve import CurveFit
+from pvemu.fitting.curve_sets import Given, fit_curves, performance_of, representative
+from pvemu.fitting.files.columns import Hints
+from pvemu.fitting.files.curves import read_curves
+from pvemu.fitting.files.matrices import is_matrix, read_matrix
+from pvemu.fitting.matrix import LEAST_ROWS
+from pvemu.fitting.performance import Performance
+
+
+class Measurements(NamedTuple):
+    performance: Performance
+    fits: list[CurveFit]
+    """One for each row, where the file holds curves."""
+    cells: int | None
+    name: str
+    notes: list[str]
+
+
+def read_measurements(path: Path, hints: Hints, given: Given) -> Measurements:
+    return _matrix(path, hints, given) if is_matrix(path, hints.sheet) else _curves(path, hints, given, False)
+
+
+def read_performance(path: Path, hints: Hints, given: Given) -> Measurements:
+    """Curves count only where each states its conditions. Any other file is judged as a matrix."""
+    if not is_matrix(path, hints.sheet):
+        try:
+            return _curves(path, hints, given, True)
+        except InputError:
+            pass
+    return _matrix(path, hints, given)
+
+
+def _matrix(path: Path, hints: Hints, given: Given) -> Measurements:
+    file = read_matrix(path, hints)
+    series, parallel = given.series, given.parallel
+    points = file.measured.points / [parallel, series, parallel, series, series * parallel]
+    cells = file.cells if given.cells is None else given.cells
+    return Measurements(file.measured._replace(points=points), [], cells, file.name or path.stem, file.notes)
+
+
+def _curves(path: Path, hints: Hints, given: Given, needs_conditions: bool) -> Measurements:
+    curves = read_curves(path, hints)
+    if needs_conditions:
+        curves = [curve for curve in curves if None not in (curve.stated.irradiance, curve.stated.cell_temp)]
+        if len(curves) < LEAST_ROWS:
+            raise InputError(f"{path}: too few curves state their irradiance and temperature.")
+    outcomes = fit_curves(dict(enumerate(curves, 1)), given, name=path.stem)
+    chosen, best = representative(outcomes, str(path))
+    fits = [
+        outcome.fit for outcome in outcomes if outcome.fit and (not outcome.fit.warnings or best.warnings)
+    ]
+    notes = [*chosen.measured.notes, *best.warnings]
+    if len(fits) < len(outcomes):
+        notes.append(
+            f"{len(outcomes) - len(fits)} of {len(outcomes)} curves are left out as unfit or disturbed."
+        )
+    if chosen.irradiance is None or chosen.cell_temp is None:
+        notes.append(
+            f"The curve is taken to be at {best.conditions.irradiance:g} W/m² and "
+            f"{best.conditions.cell_temp:g} °C. Give --irradiance and --cell-temp if it is not."
+        )
+    return Measurements(performance_of(fits), fits, best.cells, path.stem, notes)
