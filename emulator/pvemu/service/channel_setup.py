@@ -1,0 +1,118 @@
+"""What a channel is set to emulate, whether its output is on or not."""
+
+from collections.abc import Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+from msgspec import structs
+
+from pvemu.bench.envelope import Envelope
+from pvemu.bench.settings import BenchSettings, ChannelSettings
+from pvemu.bench.stage import Stages, stage_for
+from pvemu.control.sources import Fixed
+from pvemu.errors import InputError
+from pvemu.model.array import Array
+from pvemu.model.curve import Curve
+from pvemu.service.light import bounding_conditions, fixed_conditions, light_of, with_held_temperature
+from pvemu.service.messages import Loaded
+from pvemu_profiles.profile import Profile
+from pvemu_profiles.profile_settings import ProfileSettings
+from pvemu_profiles.replay import Replay
+
+DEFAULT_MODULE = "Canadian_Solar_Inc__CS5P_220M"
+
+
+@dataclass(frozen=True)
+class Setup:
+    settings: ChannelSettings
+    array: Array
+    replay: Replay | None = None
+    """One pass of the profile."""
+    position_s: float = 0.0
+    """Where in the profile the next start begins."""
+    paused: bool = False
+
+    @property
+    def loaded(self) -> Loaded:
+        profile = self.replay.profile if self.replay else None
+        return Loaded(self.array.module, profile, self.position_s, self.paused)
+
+    @property
+    def conditions(self) -> tuple[float, float]:
+        """Those that a start would begin with. For a sensor, standard test conditions stand in."""
+        if self.replay is None:
+            return fixed_conditions(self.settings)
+        return with_held_temperature(self.replay, self.settings).at(self.position_s)
+
+    @cached_property
+    def preview(self) -> Curve:
+        return self.array.at(*self.conditions, self.array.shade_at(0.0))
+
+    @cached_property
+    def unpatched(self) -> Array:
+        """The array without the bench file's patches, which no request can alter."""
+        return Array(self.array.module, structs.replace(self.settings.array, patch=()))
+
+    def with_settings(self, **changes: object) -> "Setup":
+        settings = structs.replace(self.settings, **changes)
+        return replace(self, settings=settings, array=Array(self.array.module, settings.array))
+
+    def checked_extremes(self, sensed: tuple[float, float] | None = None) -> list[Curve]:
+        """The curves that bound it, held against the bench's limits. `sensed` is the latest reading."""
+        settings = self.settings
+        if light_of(settings) == "sensor":
+            bounding = [with_held_temperature(Fixed(*sensed or (0.0, 25.0)), settings).at(0.0)]
+        else:
+            bounding = bounding_conditions(settings, self.replay)
+        extremes = list(stage_for(self.array, Fixed(*bounding[0]), "", bounding).extremes)
+        Envelope(settings).check(extremes)
+        return extremes
+
+
+def one_pass(profile: Profile, settings: ProfileSettings) -> Replay:
+    return Replay(profile, structs.replace(settings, repeat=1, start_at=None))
+
+
+def first_setups(bench: BenchSettings) -> list[Setup]:
+    """The bench's channels, with a default module and full sun where it names none. No instrument opens."""
+    stages, setups = Stages(bench, ExitStack(), lambda _: None), []
+    for channel in bench.channels:
+        named = _with_module(channel)
+        replay = stages.stage(named).replay if light_of(channel) == "profile" else None
+        setups.append(
+            Setup(channel, stages.array(named), replay and one_pass(replay.profile, channel.profile))
+        )
+        setups[-1].checked_extremes()
+    return setups
+
+
+def refuse_unseen_defaults(bench: BenchSettings) -> None:
+    """For a start that nobody attends: a default curve may be far too much for a real device."""
+    for channel in bench.channels:
+        is_unlit = light_of(channel) == "fixed" and channel.conditions.irradiance is None
+        if (channel.module is None or is_unlit) and not channel.supply.is_simulated:
+            raise InputError("--autostart on a real supply takes no defaults. Name the module and the light.")
+
+
+def bench_to_run(bench: BenchSettings, setups: Sequence[Setup]) -> BenchSettings:
+    """The bench's settings as they stand now. An operator lives in real time."""
+    return _bench_with(bench, [_with_module(setup.settings) for setup in setups], virtual_time=False)
+
+
+def bench_to_test(bench: BenchSettings, setups: Sequence[Setup], virtual_time: bool) -> BenchSettings:
+    """Without the default module: where none was chosen, a test uses its own curves."""
+    return _bench_with(bench, [setup.settings for setup in setups], virtual_time)
+
+
+def _with_module(channel: ChannelSettings) -> ChannelSettings:
+    return structs.replace(channel, module=channel.module or DEFAULT_MODULE)
+
+
+def _bench_with(
+    bench: BenchSettings, channels: Sequence[ChannelSettings], virtual_time: bool
+) -> BenchSettings:
+    bench = structs.replace(bench, loop=structs.replace(bench.loop, virtual_time=virtual_time))
+    if bench.channel:
+        return structs.replace(bench, channel=tuple(channels))
+    return structs.replace(bench, **structs.asdict(channels[0]) | {"name": bench.name})

@@ -1,0 +1,184 @@
+"""The service's life: listen, say that it is ready, keep the log, and switch off at the end."""
+
+import asyncio
+import contextlib
+import ipaddress
+import os
+import re
+import secrets
+import signal
+import socket
+import threading
+import time
+from collections import deque
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import uvicorn
+
+from pvemu.bench import systemd
+from pvemu.bench.settings import BenchSettings
+from pvemu.control.signals import on_stop_signals
+from pvemu.errors import InputError, SafetyTrip
+from pvemu.records.events import Event
+from pvemu.service.app import create_app
+from pvemu.service.channel_setup import refuse_unseen_defaults
+from pvemu.service.controller import Controller
+from pvemu.service.gate import Gate
+from pvemu.service.refusals import Refusal
+
+TOKEN_VARIABLE = "PVEMU_TOKEN"
+_LOOPBACK_NAMES = ("localhost", "127.0.0.1", "::1")
+_LOOK_S, _CHORES_S = 0.05, 1.0
+
+
+@dataclass(frozen=True, kw_only=True)
+class ServiceOptions:
+    host: str = "127.0.0.1"
+    port: int
+    allowed_hosts: Sequence[str] = ()
+    folders: Sequence[Path] = ()
+    start: bool = False
+
+
+@dataclass(frozen=True)
+class Address:
+    url: str
+    token: str
+    port: int
+    is_loopback: bool
+
+    @property
+    def link(self) -> str:
+        return f"{self.url}/?token={self.token}"
+
+
+class _Server(uvicorn.Server):
+    last_tick_s = 0.0
+
+    async def on_tick(self, counter: int) -> bool:
+        self.last_tick_s = time.monotonic()
+        return await super().on_tick(counter)
+
+
+def serve(
+    bench: BenchSettings,
+    options: ServiceOptions,
+    on_ready: Callable[[Address], None],
+    log: Callable[[Event], None],
+) -> int:
+    """Serve until a stop signal comes, and return its number. Every output is then off, or this raises."""
+    if options.start:
+        refuse_unseen_defaults(bench)
+    token, signals = _token(), list[int]()
+    unlogged: deque[Event] = deque(maxlen=1000)  # a blocked log must hold up nothing else
+
+    def write_log() -> None:
+        while unlogged:
+            with contextlib.suppress(OSError):
+                log(unlogged.popleft())
+
+    with _listening(options) as listener, on_stop_signals(signals.append):
+        address = _address(listener, options.host, token)
+        controller = Controller(bench, options.folders, unlogged.append)
+        try:
+            server = _server(controller, options, address, lambda: bool(signals))
+            # In a thread, where uvicorn leaves the signals alone.
+            web = threading.Thread(target=lambda: asyncio.run(server.serve([listener])), daemon=True)
+            web.start()
+            while web.is_alive() and not server.started:
+                time.sleep(0.01)
+            if options.start:
+                threading.Thread(target=_start, args=(controller, controller.stops), daemon=True).start()
+            on_ready(address)
+            systemd.notify("READY=1")
+            logger = threading.Thread(target=_repeat, args=(write_log, web.is_alive), daemon=True)
+            logger.start()
+            _attend(controller, server, lambda: web.is_alive() and not signals)
+        finally:
+            systemd.notify("STOPPING=1")
+            controller.close(
+                f"Stopped by {signal.Signals(signals[0]).name}." if signals else "The service ended."
+            )
+        server.should_exit = True
+        web.join(3.0)
+        logger.join(1.0)
+    if not logger.is_alive():
+        write_log()
+    if controller.status.output_unconfirmed:
+        raise SafetyTrip(f"DANGER: THE OUTPUT MAY STILL BE ON. {controller.status.cause}")
+    if not signals:
+        raise SafetyTrip("The web server ended, so the bench was stopped.")
+    return signals[0]
+
+
+def _attend(controller: Controller, server: _Server, goes_on: Callable[[], bool]) -> None:
+    due_s = 0.0
+    while goes_on():
+        if time.monotonic() >= due_s:
+            due_s = time.monotonic() + _CHORES_S
+            controller.hear_guardian()
+            status = controller.status
+            if time.monotonic() - server.last_tick_s < _CHORES_S:  # a stop could be taken right now
+                systemd.notify("WATCHDOG=1", f"STATUS={status.state.capitalize()}. {status.cause or ''}")
+        time.sleep(_LOOK_S)
+
+
+def _repeat(work: Callable[[], None], goes_on: Callable[[], bool]) -> None:
+    while goes_on():
+        work()
+        time.sleep(_LOOK_S)
+
+
+def _start(controller: Controller, stops_seen: int) -> None:
+    with contextlib.suppress(Refusal):  # the status and the log say why
+        controller.start(stops_seen)
+
+
+def _server(
+    controller: Controller, options: ServiceOptions, address: Address, is_closing: Callable[[], bool]
+) -> _Server:
+    hosts = [*_LOOPBACK_NAMES, options.host, *options.allowed_hosts]
+    hosts += [] if address.is_loopback else [socket.gethostname()]
+    gate = Gate(create_app(controller, is_closing), address.token, hosts, any_address=not address.is_loopback)
+    config = uvicorn.Config(
+        gate,
+        log_level="error",
+        access_log=False,  # the link holds the token
+        lifespan="off",
+        ws="none",
+        proxy_headers=False,
+        server_header=False,
+        timeout_graceful_shutdown=1,
+    )
+    return _Server(config)
+
+
+def _token() -> str:
+    token = os.environ.pop(TOKEN_VARIABLE, "").strip()  # the other processes have no use for it
+    if token and not re.fullmatch(r"[A-Za-z0-9._~-]{16,200}", token):
+        raise InputError(f"{TOKEN_VARIABLE}: give 16 to 200 letters, digits and . _ ~ -, or leave it unset.")
+    return token or secrets.token_hex(16)
+
+
+def _listening(options: ServiceOptions) -> socket.socket:
+    host = options.host.strip("[]")
+    if not 0 <= options.port <= 65535:
+        raise InputError("--port: give 1 to 65535, or 0 for any free port.")
+    try:
+        family = socket.AF_INET6 if ":" in host else socket.AF_INET
+        return socket.create_server((host, options.port), family=family)
+    except (OSError, TypeError) as error:
+        reason = os.strerror(error.errno) if isinstance(error, OSError) and (error.errno or 0) > 0 else error
+        raise InputError(
+            f"Cannot listen on {options.host}, port {options.port} ({reason}). "
+            "Check --host, or give another --port; 0 takes any free one."
+        ) from None
+
+
+def _address(listener: socket.socket, host: str, token: str) -> Address:
+    bound, port = listener.getsockname()[:2]
+    ip = ipaddress.ip_address(bound)
+    name = socket.gethostname() if ip.is_unspecified else host.strip("[]")
+    return Address(f"http://{f'[{name}]' if ':' in name else name}:{port}", token, port, ip.is_loopback)

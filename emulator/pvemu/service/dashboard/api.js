@@ -1,0 +1,63 @@
+// Talking to the service. It announces "status", "refusal" and "token".
+
+const TOKEN_KEY = "pvemu-token";
+const news = new EventTarget();
+
+export const announce = (name, detail) => news.dispatchEvent(new CustomEvent(name, { detail }));
+export const listen = (name, handle) => news.addEventListener(name, (event) => handle(event.detail));
+export const hasToken = () => sessionStorage.getItem(TOKEN_KEY) !== null;
+
+export function keepToken(token) {
+  if (token) sessionStorage.setItem(TOKEN_KEY, token);
+  else sessionStorage.removeItem(TOKEN_KEY);
+  announce("token");
+}
+
+/** Take the token from the link, and leave none in the address bar. */
+export function takeTokenFromLink() {
+  const token = new URLSearchParams(location.search).get("token");
+  if (token !== null) history.replaceState(null, "", location.pathname);
+  keepToken(token ?? sessionStorage.getItem(TOKEN_KEY));
+}
+
+async function request(path, options) {
+  const response = await fetch(`api/${path}`, options).catch(() => {
+    throw new Error("The service does not answer.");
+  });
+  const content = await response.json().catch(() => ({}));
+  if (response.status === 401) keepToken(null);
+  if (!response.ok) throw new Error(content.detail ?? `The service answered ${response.status}.`);
+  return content;
+}
+
+export const get = (path, withinMs = 10000) => request(path, { signal: AbortSignal.timeout(withinMs) });
+
+export function post(path, body) {
+  const headers = { Authorization: `Bearer ${sessionStorage.getItem(TOKEN_KEY) ?? ""}` };
+  return request(path, { method: "POST", headers, body: body && JSON.stringify(body), priority: "high" });
+}
+
+async function send(path, body, onRefusal = "") {
+  try {
+    announce("status", await post(path, body));
+    announce("refusal", "");
+  } catch (error) {
+    announce("refusal", onRefusal + error.message);
+  }
+}
+
+let queue = Promise.resolve();
+let stops = 0;
+
+/** Changes go one at a time and in order. `body` may be a function, which is called at its turn. */
+export function change(path, body) {
+  const stopsBefore = stops;
+  queue = queue.then(() => stops === stopsBefore && send(path, typeof body === "function" ? body() : body));
+  return queue;
+}
+
+/** It goes at once, and whatever is still waiting its turn, such as a start, is dropped. */
+export function stop() {
+  stops += 1;
+  return send("stop", undefined, "The stop was not confirmed. ");
+}

@@ -1,0 +1,26 @@
+// Keeps the status coming, and announces "connection" when that begins or ends.
+// It asks rather than holding the stream open: a browser allows six connections to a host, and a
+// sixth dashboard would leave none for the stop.
+
+import { announce, get } from "./api.js";
+
+const PERIOD_MS = 250;
+const LOST_AFTER_MS = 1500;
+
+export async function startFeed() {
+  let isConnected = null;
+  const setConnected = (now) => {
+    if (now !== isConnected) announce("connection", (isConnected = now));
+  };
+  // A hidden tab's timers are slowed down, so what it shows on its return is old.
+  document.addEventListener("visibilitychange", () => document.hidden && setConnected(null));
+  for (;;) {
+    const pause = new Promise((done) => setTimeout(done, PERIOD_MS));
+    if (!document.hidden) {
+      const status = await get("status", LOST_AFTER_MS).catch(() => null);
+      if (!document.hidden) setConnected(status !== null);
+      if (status) announce("status", status);
+    }
+    await pause;
+  }
+}

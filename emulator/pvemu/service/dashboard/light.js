@@ -1,0 +1,55 @@
+// Irradiance, temperature and the profile.
+
+import { listen } from "./api.js";
+import { offerChoices } from "./choices.js";
+import { byId, liveField, setText } from "./dom.js";
+import { span } from "./format.js";
+import { changeChannel, view } from "./view.js";
+
+const fields = (id, key) => [id, `${id}-slider`].map((each) => liveField(each, (value) => changeChannel("conditions", { [key]: value })));
+const irradianceFields = fields("irradiance", "irradiance");
+const cellTempFields = fields("cell-temp", "cell_temp");
+const showPosition = liveField("seek", (position_s) =>
+  changeChannel("playback", ({ setup }) => ({ position_s: Math.min(position_s, setup.profile?.duration_s ?? 0) })),
+);
+let shownProfile;
+
+function showProfile(profile) {
+  byId("playback").hidden = !profile;
+  if (!profile) return;
+  setText("pause", profile.paused ? "Resume" : "Pause");
+  Object.assign(byId("seek"), { max: profile.duration_s, ariaValueText: profile.label });
+  showPosition(profile.position_s);
+  setText("position", `${span(profile.position_s)} of ${span(profile.duration_s)}`);
+  const key = JSON.stringify([profile.name, profile.speed, profile.repeat]);
+  if (key === shownProfile) return;
+  shownProfile = key;
+  const offered = [...byId("profile").options].find(({ value }) => `/${value}`.endsWith(`/${profile.name}`));
+  if (offered) offered.selected = true;
+  byId("speed").value = profile.speed;
+  byId("repeat").checked = profile.repeat;
+}
+
+function note({ light, profile, cell_temp }) {
+  if (light === "fixed") return "Set by hand";
+  const source = light === "sensor" ? "From the sensor" : `${profile.name}, ${profile.label}`;
+  return cell_temp === null ? source : `${source}, temperature held`;
+}
+
+offerChoices("profile", "profiles", { onLoad: () => (shownProfile = null) });
+byId("profile-form").addEventListener("submit", (event) => {
+  event.preventDefault();
+  const choice = { name: byId("profile").value, speed: byId("speed").valueAsNumber, repeat: byId("repeat").checked };
+  changeChannel("profile", choice);
+});
+byId("pause").addEventListener("click", () => changeChannel("playback", { paused: !view.channel.setup.profile.paused }));
+byId("follow-sensor").addEventListener("click", () => changeChannel("follow-sensor"));
+
+listen("view", ({ channel }) => {
+  const { setup } = channel;
+  for (const show of irradianceFields) show(setup.irradiance ?? channel.irradiance?.toFixed(0), setup.irradiance === null);
+  for (const show of cellTempFields) show(setup.cell_temp ?? channel.cell_temp?.toFixed(1), setup.cell_temp === null);
+  setText("light-note", note(setup));
+  byId("follow-sensor").hidden = !setup.has_sensor;
+  showProfile(setup.profile);
+});

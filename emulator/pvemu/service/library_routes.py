@@ -1,0 +1,58 @@
+"""What there is to choose from: modules, profiles and patterns of shade."""
+
+from typing import Annotated
+
+import msgspec
+from fastapi import APIRouter, Query, Response
+
+from pvemu.catalog import cec
+from pvemu.model.shade import FIXED_PATTERNS, MOVING_PATTERNS
+from pvemu.service.answers import answer, gives
+from pvemu.service.files import MODULE_SUFFIXES, PROFILE_SUFFIXES, Files
+from pvemu_profiles.made.sequence import built_in_files, read_profile_file
+
+
+class ModuleChoice(msgspec.Struct, frozen=True):
+    """The figures are the datasheet's, and null for a file."""
+
+    name: str
+    label: str
+    pmp: float | None = None
+    voc: float | None = None
+    isc: float | None = None
+
+
+class NamedChoice(msgspec.Struct, frozen=True):
+    name: str
+    description: str
+
+
+def library_routes(files: Files) -> APIRouter:
+    router = APIRouter(prefix="/api", tags=["choices"])
+
+    @router.get("/modules", responses=gives(list[ModuleChoice]))
+    def search_modules(
+        q: Annotated[str, Query(max_length=200)] = "", limit: Annotated[int, Query(ge=1, le=500)] = 20
+    ) -> Response:
+        """The files and the CEC library's modules whose names hold every word of `q`."""
+        words = q.casefold().split()
+        names = (name for name in files.listing(MODULE_SUFFIXES) if all(w in name.casefold() for w in words))
+        found = [ModuleChoice(name, name) for name in names]
+        found += [ModuleChoice(e.name, e.label, e.pmp, e.voc, e.isc) for e in cec.search(q, limit)]
+        return answer(found[:limit])
+
+    @router.get("/profiles", responses=gives(list[NamedChoice]))
+    def list_profiles() -> Response:
+        """The built-in profiles, then the files."""
+        found = [
+            NamedChoice(name, read_profile_file(path).description) for name, path in built_in_files().items()
+        ]
+        return answer(found + [NamedChoice(name, "A file") for name in files.listing(PROFILE_SUFFIXES)])
+
+    @router.get("/shades", responses=gives(list[NamedChoice]))
+    def list_shades() -> Response:
+        """The patterns of shade."""
+        patterns = {**FIXED_PATTERNS, **MOVING_PATTERNS}
+        return answer([NamedChoice(name, pattern.__doc__ or "") for name, pattern in patterns.items()])
+
+    return router

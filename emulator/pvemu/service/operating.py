@@ -1,0 +1,135 @@
+"""The program of a bench that an operator steers while it runs."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+from msgspec import structs
+
+from pvemu.bench.channel import Channel
+from pvemu.bench.programs import Follow
+from pvemu.bench.settings import ChannelSettings
+from pvemu.bench.stage import Stage, Stages, stage_for
+from pvemu.control.loop import BATCH_S
+from pvemu.control.sources import Fixed, Playback, Source
+from pvemu.model.array import Array
+from pvemu.model.constants import STC_IRRADIANCE, STC_TEMP_C
+from pvemu.service.light import bounding_conditions, fixed_conditions, light_of, with_held_temperature
+from pvemu.service.messages import Change, Place, Start
+from pvemu.service.refusals import CONFLICT, Refusal
+from pvemu_profiles.replay import Replay
+
+
+@dataclass(frozen=True)
+class _Playing:
+    replay: Replay
+    playback: Playback
+
+    @property
+    def end_s(self) -> float:
+        playback = self.playback
+        left_s = self.replay.duration_s - playback.position_s
+        return math.inf if playback.paused else playback.start_s + left_s
+
+
+def tick_time_s(channel: Channel) -> float:
+    """The run's time at the latest tick, where `loop.time_s` moves only with each batch."""
+    tick = channel.loop.latest
+    return max(tick.time_s if tick else 0.0, channel.loop.time_s)
+
+
+class Operate:
+    """Follows each channel's light, like `pvemu run`, and takes changes to the light and the shade."""
+
+    kind = "serve"
+
+    def __init__(self, start: Start) -> None:
+        settings = start.settings
+        self._duration_s = settings.loop.duration or math.inf
+        self._loaded = dict(zip((channel.name for channel in settings.channels), start.loaded, strict=True))
+        first_span = structs.replace(settings.loop, duration=min(BATCH_S, self._duration_s))
+        self._beginning = Follow(structs.replace(settings, loop=first_span))
+        self._playing: dict[str, _Playing | None] = {}
+        self._sensed: dict[str, Source] = {}
+
+    def stage(self, channel: ChannelSettings, stages: Stages) -> Stage:
+        if light_of(channel) == "sensor":
+            stage = stages.stage(channel)
+            self._sensed[channel.name] = stage.scene.source
+        else:
+            stage = self._loaded_stage(channel)
+        stage.array.warm_up(shaded=True)
+        # The limits are sized from the reference, and a run that begins at dawn must have room for noon.
+        full_sun = stage.array.at(STC_IRRADIANCE, STC_TEMP_C)
+        reference = max(stage.reference, full_sun, key=lambda curve: curve.pmp)
+        return replace(stage, reference=reference, open_ended=True)
+
+    def play(self, channel: Channel) -> None:
+        self._beginning.play(channel)
+        # In short spans, because a pause, a seek or another profile moves the end.
+        until_s, span_s = BATCH_S, max(BATCH_S, channel.loop.period_s)
+        while until_s < (end_s := self.duration_s(channel)):
+            until_s = min(until_s + span_s, end_s)
+            channel.hold(until_s)
+
+    def duration_s(self, channel: Channel) -> float:
+        playing = self._playing.get(channel.name)
+        return min(self._duration_s, playing.end_s if playing else math.inf)
+
+    def place(self, channel: Channel) -> Place | None:
+        playing = self._playing.get(channel.name)
+        if playing is None:
+            return None
+        position_s = min(playing.playback.position_at(tick_time_s(channel)), playing.replay.duration_s)
+        return Place(position_s, playing.playback.paused, playing.replay.label_at(position_s))
+
+    def apply(self, channels: Sequence[Channel], changes: Sequence[Change]) -> None:
+        """Make all of the changes, or raise and make none."""
+        prepared = []
+        for change in changes:
+            channel = channels[change.index]
+            channel.envelope.check(change.extremes, channel.loop.limits)
+            array = Array(channel.stage.array.module, change.settings.array)
+            playing = self._changed_playing(channel, change)
+            prepared.append((channel, change, array, playing, self._source(channel, change, playing)))
+        for channel, change, array, playing, source in prepared:
+            # The scene itself stays, since a tracer refits its array. Shade only ever lowers the curve,
+            # so a tick that falls between these lines is within the limits too.
+            channel.loop.scene.source = source
+            channel.loop.scene.shade_at = array.shade_at if array.is_shaded else None
+            self._playing[channel.name] = playing
+            channel.note("change", change.note)
+
+    def _loaded_stage(self, channel: ChannelSettings) -> Stage:
+        loaded, conditions = self._loaded[channel.name], fixed_conditions(channel)
+        array = Array(loaded.module, channel.array)
+        if loaded.profile is None:
+            return stage_for(
+                array, Fixed(*conditions), "{:g} W/m², {:g} °C".format(*conditions), [conditions]
+            )
+        replay = Replay(loaded.profile, channel.profile)
+        playback = Playback(replay, 0.0, loaded.position_s, loaded.paused)
+        self._playing[channel.name] = _Playing(replay, playback)
+        source, bounding = with_held_temperature(playback, channel), bounding_conditions(channel, replay)
+        return stage_for(array, source, f"profile {channel.profile.source}", bounding, replay=replay)
+
+    def _changed_playing(self, channel: Channel, change: Change) -> _Playing | None:
+        playing, time_s = self._playing.get(channel.name), tick_time_s(channel)
+        if change.profile:
+            replay = Replay(change.profile, change.settings.profile)
+            return _Playing(replay, Playback(replay, time_s))
+        if playing is None or light_of(change.settings) != "profile":
+            return None
+        return replace(playing, playback=playing.playback.changed(time_s, change.position_s, change.paused))
+
+    def _source(self, channel: Channel, change: Change, playing: _Playing | None) -> Source:
+        if playing:
+            return with_held_temperature(playing.playback, change.settings)
+        if light_of(change.settings) == "fixed":
+            return Fixed(*fixed_conditions(change.settings))
+        lacks_temperature = (
+            change.settings.conditions.cell_temp is None and channel.settings.conditions.cell_temp is not None
+        )
+        if channel.name not in self._sensed or lacks_temperature:
+            raise Refusal(CONFLICT, "This run began without the sensor's readings. Stop, and choose it then.")
+        return with_held_temperature(self._sensed[channel.name], change.settings)

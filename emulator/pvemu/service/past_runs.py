@@ -1,0 +1,97 @@
+"""The records in the bench's folder, and their reports."""
+
+import contextlib
+import threading
+from pathlib import Path
+from typing import Annotated
+
+import msgspec
+from fastapi import APIRouter, Query, Response
+from fastapi.responses import HTMLResponse
+
+from pvemu.errors import InputError
+from pvemu.records.reader import Record, list_records
+from pvemu.records.report.html import render_html
+from pvemu.records.report.results import read_results
+from pvemu.records.summary import Summary
+from pvemu.service.answers import answer, gives
+from pvemu.service.refusals import FAULT, NOT_FOUND, Refusal
+
+# A report has its style and pictures inside it. The sandbox keeps it away from the dashboard's token.
+_REPORT_POLICY = (
+    "default-src 'none'; style-src 'unsafe-inline'; img-src data:; sandbox; frame-ancestors 'none'"
+)
+_MOST_WAITING_REPORTS = 4
+
+
+class PastRun(msgspec.Struct, frozen=True, kw_only=True):
+    id: str
+    kind: str
+    started: str
+    module: str
+    verdict: str | None
+    summary: Summary
+
+
+def past_run_routes(out: Path) -> APIRouter:
+    router = APIRouter(prefix="/api/runs", tags=["past runs"])
+    waiting, drawing = threading.Semaphore(_MOST_WAITING_REPORTS), threading.Lock()
+
+    def folders() -> dict[str, Path]:
+        """By name, the newest first."""
+        found = reversed(list_records(out))
+        return {path.name: path for path in found if path.name.isprintable() and not path.is_symlink()}
+
+    def record_named(name: str) -> Record:
+        folder = folders().get(name)
+        if folder is None or _leads_outside(folder):
+            raise Refusal(NOT_FOUND, "There is no such run. /api/runs lists them.")
+        return Record(folder)
+
+    @router.get("", responses=gives(list[PastRun]))
+    def list_runs(
+        limit: Annotated[int, Query(ge=1, le=500)] = 50, offset: Annotated[int, Query(ge=0)] = 0
+    ) -> Response:
+        """The newest first. Those of `pvemu run` and `pvemu test` in the same folder are among them."""
+        runs = []
+        for folder in list(folders().values())[offset:][:limit]:
+            with contextlib.suppress(InputError, OSError):  # a damaged record must not hide the others
+                runs += [] if _leads_outside(folder) else [_described(Record(folder))]
+        return answer(runs)
+
+    @router.get("/{run}", responses=gives(PastRun))
+    def show_run(run: str) -> Response:
+        return answer(_described(record_named(run)))
+
+    @router.get("/{run}/report", response_class=HTMLResponse)
+    def report(run: str, compare: str | None = None) -> Response:
+        """The run's report, or its comparison with the run `compare`."""
+        records = [record_named(name) for name in (run, compare) if name is not None]
+        if not waiting.acquire(blocking=False):  # or they could take up every thread
+            raise Refusal(FAULT, "Other reports are being drawn. Try again in a moment.")
+        try:
+            with drawing:
+                return HTMLResponse(
+                    render_html(*records), headers={"content-security-policy": _REPORT_POLICY}
+                )
+        finally:
+            waiting.release()
+
+    return router
+
+
+def _leads_outside(folder: Path) -> bool:
+    """pvemu puts no links in a record."""
+    return any(path.is_symlink() for path in (*folder.glob("*"), *folder.glob("*/*")))
+
+
+def _described(record: Record) -> PastRun:
+    manifest, results = record.manifest, read_results(record)
+    return PastRun(
+        id=record.folder.name,
+        kind=manifest.kind,
+        started=manifest.started,
+        module=", ".join(dict.fromkeys(facts.module for facts in manifest.channels)),
+        verdict=results.verdict if results else None,
+        summary=record.summary,
+    )

@@ -1,0 +1,80 @@
+"""Reading how the bench is. These run on the event loop and wait for nothing."""
+
+import asyncio
+import time
+from collections.abc import AsyncIterator, Callable
+
+import msgspec
+from fastapi import APIRouter, Response
+from fastapi.responses import StreamingResponse
+from prometheus_client import CONTENT_TYPE_LATEST, CollectorRegistry, generate_latest
+
+from pvemu.service.answers import answer, gives
+from pvemu.service.controller import Controller
+from pvemu.service.metrics import BenchCollector
+from pvemu.service.refusals import FAULT, Refusal
+from pvemu.service.run_state import Sample, State
+from pvemu.service.views import ServiceStatus
+
+MOST_STREAMS = 100
+_LOOK_S, _REPEAT_S = 0.05, 1.0
+
+
+class Health(msgspec.Struct, frozen=True):
+    status: str
+    state: State
+
+
+def watching_routes(controller: Controller, is_closing: Callable[[], bool]) -> APIRouter:
+    router, registry = APIRouter(tags=["watch"]), CollectorRegistry()
+    registry.register(BenchCollector(lambda: controller.status))
+    streams = 0
+
+    @router.get("/healthz", responses=gives(Health))
+    async def health() -> Response:
+        """503 if the loop's process is gone or silent, or if an output could not be confirmed off."""
+        status = controller.status
+        if status.output_unconfirmed:
+            return answer(Health("an output may still be on", status.state), FAULT)
+        if not status.loop_answering:
+            return answer(Health("the loop's process does not answer", status.state), FAULT)
+        return answer(Health("ok", status.state))
+
+    @router.get("/api/status", responses=gives(ServiceStatus))
+    async def status() -> Response:
+        """The state, each channel's readings, curve and setup, the scores and the latest events."""
+        return answer(controller.status_json)
+
+    @router.get("/api/history", responses=gives(list[Sample]))
+    async def history() -> Response:
+        """The last two minutes of the latest run."""
+        return answer(controller.history)
+
+    @router.get("/api/stream", response_class=StreamingResponse)
+    async def stream() -> Response:
+        """Server-sent events, each holding the status, about four a second."""
+        if streams >= MOST_STREAMS:
+            raise Refusal(FAULT, f"{MOST_STREAMS} streams are open. Close one, or poll /api/status.")
+        return StreamingResponse(
+            frames(), media_type="text/event-stream", headers={"x-accel-buffering": "no"}
+        )
+
+    async def frames() -> AsyncIterator[bytes]:
+        nonlocal streams
+        streams += 1
+        sent, due_s = b"", 0.0
+        try:
+            while not is_closing():
+                if controller.status_json is not sent or time.monotonic() > due_s:
+                    sent, due_s = controller.status_json, time.monotonic() + _REPEAT_S
+                    yield b"data: " + sent + b"\n\n"
+                await asyncio.sleep(_LOOK_S)
+        finally:
+            streams -= 1
+
+    @router.get("/metrics", response_class=Response)
+    async def metrics() -> Response:
+        """In Prometheus's text format."""
+        return Response(generate_latest(registry), media_type=CONTENT_TYPE_LATEST)
+
+    return router
