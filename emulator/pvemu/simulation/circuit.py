@@ -8,8 +8,8 @@ linear, so each implicit step is solved exactly and is stable however stiff the 
 import math
 
 import numpy as np
-from numba import njit
 
+from pvemu.model.compiled import inner, kernel
 from pvemu.model.curve import Floats
 
 MAX_STEP_S = 125e-6
@@ -59,7 +59,7 @@ def with_table(circuit: Floats, volts: Floats, amps: Floats) -> Floats:
     return grown
 
 
-@njit(cache=True, error_model="numpy")
+@inner
 def _meet_table(c: Floats, siemens: float, amps: float) -> tuple[float, float]:
     """The point at which the table's current equals siemens * v - amps."""
     last, segment = int(c[TABLE_POINTS]) - 2, int(c[TABLE_SEGMENT])
@@ -76,7 +76,7 @@ def _meet_table(c: Floats, siemens: float, amps: float) -> tuple[float, float]:
     return v, siemens * v - amps
 
 
-@njit(cache=True, error_model="numpy")
+@inner
 def _meet_rectangle(
     set_v: float, set_a: float, ohms: float, sink_a: float, siemens: float, amps: float
 ) -> tuple[float, float]:
@@ -85,7 +85,7 @@ def _meet_rectangle(
     return (source + amps) * (1 / siemens), source
 
 
-@njit(cache=True, error_model="numpy")
+@kernel
 def advance(c: Floats, from_s: float, to_s: float) -> bool:
     """Integrate over a span. Returns True, at once, if the over-voltage protection trips."""
     steps = max(1, math.ceil((to_s - from_s) / MAX_STEP_S - 1e-6))

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 
 from pvemu.model.curve import Curve
+from pvemu.model.inverter_efficiency import TwoPieceEfficiency
 from pvemu.simulation import circuit as slot
 from pvemu.simulation import trackers
 from pvemu.simulation.settings import SimSettings, parse_tracker
@@ -38,10 +39,14 @@ class Inverter:
         self._no_current_a = trackers.no_current_a(reference)
         self._tracker: trackers.Tracker | None = None
         self._period_s = _STANDBY_PERIOD_S
-        self._standby_v = self._fed_at_s = self._connected_at_s = 0.0
+        self._standby_v = self._fed_at_s = self._connected_at_s = self._input_power_w = 0.0
         self.due_s = math.inf
-        self.input_power_w = 0.0
-        """The mean over the last period; 0 in standby."""
+
+    @property
+    def ac_power_w(self) -> float:
+        """The mean over the last period. The inverter is rated at the reference curve's maximum power."""
+        power_w = max(self._input_power_w, 0.0)
+        return power_w * TwoPieceEfficiency().at(power_w / self._reference.pmp)
 
     def connect(self, circuit: "memoryview[float]", time_s: float) -> None:
         """Wire a discharged inverter to the terminals."""
@@ -61,7 +66,7 @@ class Inverter:
         if self._tracker is None:
             self._wait_for_sun(circuit, voltage_v, time_s)
         else:
-            self.input_power_w = circuit[slot.JOULES] / self._period_s
+            self._input_power_w = circuit[slot.JOULES] / self._period_s
             if current_a > self._no_current_a:
                 self._fed_at_s = time_s
             elif time_s - self._fed_at_s > max(_IDLE_BEFORE_STOP_S, 2 * self._period_s):
@@ -82,7 +87,7 @@ class Inverter:
 
     def _stop(self, circuit: "memoryview[float]") -> None:
         self._tracker, self._period_s = None, _STANDBY_PERIOD_S
-        self._standby_v = self.input_power_w = 0.0
+        self._standby_v = self._input_power_w = 0.0
         circuit[slot.LOAD_LIMIT_A] = circuit[slot.INTEGRAL_A] = 0.0
 
     def _schedule(self, circuit: "memoryview[float]", time_s: float) -> None:

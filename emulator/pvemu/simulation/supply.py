@@ -172,7 +172,7 @@ class SimulatedSupply:
     def ac_power_w(self) -> float:
         """What the inverter feeds to the grid, as a mean over its last period. Other loads feed nothing."""
         self._catch_up()
-        return self._inverter.input_power_w * 0.95 if self._on and self._inverter else 0.0
+        return self._inverter.ac_power_w if self._on and self._inverter else 0.0
 
     def _use(self, circuit: Floats) -> None:
         # Single numbers pass through a memoryview three times as fast as through the array.

@@ -12,7 +12,7 @@ if TYPE_CHECKING:
 DEFAULT_SOFT_START_S = 0.1
 VOLTAGE_HEADROOM = 0.005
 """No law sets more than Voc times 1 plus this."""
-CURRENT_HEADROOM = 0.05
+CURRENT_HEADROOM = 0.15
 """No law sets more than Isc times 1 plus this."""
 
 
@@ -28,6 +28,10 @@ class Law(ABC):
         """Forget everything, as at switch-on."""
         self._lit_at_s: float | None = None
         self._set_v = self._set_a = 0.0
+
+    def set_readback_steps(self, step_v: float, step_a: float) -> None:
+        """Take note of the readings' resolution, once it has been found out."""
+        self._readback_step_v, self._readback_step_a = step_v, step_a
 
     def step(self, curve: Curve, voltage_v: float, current_a: float, time_s: float) -> tuple[float, float]:
         """The next voltage and current limits. A reading that is not finite leaves them as they were."""

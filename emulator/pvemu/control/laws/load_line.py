@@ -1,19 +1,176 @@
-"""The default law."""
+"""The default law: aim along the load's own line, and regulate whichever limit is the stable one.
+
+With the curve's slope g = |dI/dV| and the load's resistance R, an error comes back R g times as large when
+the supply regulates current, and 1 / (R g) times when it regulates voltage. One of the two is always benign.
+"""
 
 from __future__ import annotations
 
+from math import hypot
 from typing import TYPE_CHECKING
 
-from pvemu.control.laws.base import Law
+from pvemu.control.laws.base import CURRENT_HEADROOM, Law
+from pvemu.control.laws.crossing import crossing
+from pvemu.control.laws.load_estimate import LoadEstimate
+from pvemu.control.laws.motion import Motion
+from pvemu.control.laws.trim import trimmed
 
 if TYPE_CHECKING:
     from pvemu.model.curve import Curve
 
+# Voltages and currents below are shares of Voc and Isc, slopes of Isc / Voc, and resistances of Voc / Isc.
+_GAIN_TO_VOLTAGE = 2.0
+_GAIN_TO_CURRENT = 0.6
+_HARMLESS_GAIN = 0.4
+_FLATTEST_SLOPE = 0.5  # so that a current sink gets voltage regulation on the flat of the curve too
+_SLOPE_SPAN = 0.002
+_HEADROOM = 0.05
+_CALM_IN_VOLTAGE_MODE = 0.004
+
+_REGRET_S = 0.5
+_STARTUP_S = 0.4
+_MOST_DOUBT = 8.0
+_LONG_MEMORY_S = 30.0
+
+_SLOW_CHARGE_S = 0.04
+_SLOW_CHARGE_TICKS = 2.5
+_SLOW_CHARGE_GAP = 0.005
+_SLOW_CHARGE_RESISTANCE = 0.3
+
 
 class LoadLine(Law):
-    """Moves the current limit towards the curve, and more slowly where the curve is steep."""
+    """Needs no word about the load: it learns the load's slope from the answers to its own moves."""
+
+    def _restart(self) -> None:
+        super()._restart()
+        self._motion, self._estimate = Motion(), LoadEstimate()
+        self._ohms = self._ringing_ohms = self._slope = 0.0
+        self._prefers_voltage = self._regulates_voltage = False
+        self._doubt = 1.0
+        self._push = 0
+        self._trim_v = self._trim_a = 0.0
+        self._age_s = self._changed_at_s = self._charging_s = 0.0
+        self._time_s: float | None = None
+
+    def set_readback_steps(self, step_v: float, step_a: float) -> None:
+        if step_v > self._readback_step_v:
+            self._trim_v = 0.0  # it was learnt from rounding
+        if step_a > self._readback_step_a:
+            self._trim_a = 0.0
+        super().set_readback_steps(step_v, step_a)
 
     def _aim(self, curve: Curve, voltage_v: float, current_a: float, time_s: float) -> tuple[float, float]:
-        wanted_a = curve.current(min(max(voltage_v, 0.0), curve.voc))
-        share = 1.0 if voltage_v < curve.vmp * 1.05 else 0.1
-        return curve.voc, self._set_a + (wanted_a - self._set_a) * share
+        voc, isc = curve.voc, curve.isc
+        span_s = 0.0 if self._time_s is None or time_s < self._time_s else time_s - self._time_s
+        self._time_s = time_s
+        self._age_s += span_s
+        if self._regulates_voltage:
+            voltage_v, current_a, curve_a = self._read_in_voltage_mode(curve, voltage_v, current_a, span_s)
+        else:
+            voltage_v, current_a, curve_a = self._read_in_current_mode(curve, voltage_v, current_a, span_s)
+        self._learn((curve_a - current_a) / isc, voc, isc, span_s)
+
+        ohms = self._ohms
+        aim_v, aim_a = crossing(curve, voltage_v, current_a, curve_a, ohms)
+        if aim_v > voc:
+            aim_v, aim_a = voc, 0.0
+        self._slope = slope = (curve.current(aim_v - _SLOPE_SPAN * voc) - aim_a) / (_SLOPE_SPAN * isc)
+        resistance = ohms * isc / voc
+        self._choose_mode(resistance * (slope if slope > _FLATTEST_SLOPE else _FLATTEST_SLOPE))
+
+        # In dim light the supply's own capacitor takes long to fill, unless it gets more than the curve gives.
+        is_slow = self._charging_s > _SLOW_CHARGE_S and self._charging_s > _SLOW_CHARGE_TICKS * span_s
+        self._regulates_voltage = self._prefers_voltage or (
+            is_slow and aim_v - voltage_v > _SLOW_CHARGE_GAP * voc and resistance > _SLOW_CHARGE_RESISTANCE
+        )
+        if self._regulates_voltage:
+            headroom_a = ((CURRENT_HEADROOM if is_slow else _HEADROOM) + self._trim_a) * isc
+            limit_a = (aim_a if aim_a > curve_a else curve_a) + headroom_a + self._readback_step_a
+            return aim_v + self._trim_v * voc, limit_a
+        aim_a = self._damped(current_a, curve_a, aim_a, resistance * slope, slope * isc / voc)
+        return voc * (1 + self._trim_v) if self._trim_v < 0 else voc, aim_a + self._trim_a * isc
+
+    def _read_in_current_mode(
+        self, curve: Curve, voltage_v: float, current_a: float, span_s: float
+    ) -> tuple[float, float, float]:
+        """The best guess at the point, and the curve's current at its voltage."""
+        voc, isc, motion = curve.voc, curve.isc, self._motion
+        wanted_a = self._set_a - self._trim_a * isc
+        if self._readback_step_a:
+            current_a = _nearest(wanted_a, current_a, self._readback_step_a)
+        motion.follow_voltage(voltage_v, voc, self._readback_step_v, span_s)
+        motion.follow_current(current_a, isc, self._readback_step_a)
+        # While the voltage moves, the supply's capacitor takes part of the current.
+        if motion.is_at_rest and voltage_v < self._set_v - 0.01 * voc and self._set_a > 0:
+            self._trim_a = trimmed(self._trim_a, (wanted_a - current_a) / isc, span_s)
+        voltage_v = _on_scale(voltage_v, voc)
+        return voltage_v, current_a, curve.current(voltage_v)
+
+    def _read_in_voltage_mode(
+        self, curve: Curve, voltage_v: float, current_a: float, span_s: float
+    ) -> tuple[float, float, float]:
+        voc, isc, motion = curve.voc, curve.isc, self._motion
+        wanted_v = self._set_v - self._trim_v * voc
+        if self._readback_step_v:
+            voltage_v = _nearest(wanted_v, voltage_v, self._readback_step_v)
+        motion.follow_voltage(voltage_v, voc, self._readback_step_v, span_s)
+        motion.follow_current(current_a, isc, self._readback_step_a)
+        # A supply cannot pull an unloaded output down, nor hold a voltage at its current limit.
+        if (voltage_v < wanted_v or current_a > 0.005 * isc) and current_a < self._set_a - 0.02 * isc:
+            self._trim_v = trimmed(self._trim_v, (wanted_v - voltage_v) / voc, span_s)
+        voltage_v = _on_scale(voltage_v, voc)
+        curve_a = curve.current(voltage_v)
+        if self._readback_step_a:
+            current_a = _nearest(curve_a, current_a, self._readback_step_a)
+        return voltage_v, current_a, curve_a
+
+    def _learn(self, shortfall: float, voc: float, isc: float, span_s: float) -> None:
+        """Update the load's resistance, but only off the curve: what holds the curve is left alone."""
+        motion, tilt = self._motion, hypot(1.0, self._slope)
+        motion.follow_error(shortfall / tilt, span_s)
+        calm = motion.noise
+        is_charging = shortfall > calm and motion.move_v >= 0 and not motion.is_at_rest
+        self._charging_s = self._charging_s + span_s if is_charging else 0.0
+        if self._regulates_voltage and calm < _CALM_IN_VOLTAGE_MODE:
+            calm = _CALM_IN_VOLTAGE_MODE
+        calm = calm * tilt + self._readback_step_v / voc * self._slope
+        last_push, self._push = self._push, 1 if shortfall > calm else -1 if shortfall < -calm else 0
+        push = last_push or self._push
+        if push and span_s and (motion.move_v or motion.move_a):
+            step_a = self._readback_step_a / isc
+            learnt = self._estimate.learn(push, motion.move_v, motion.move_a, step_a, span_s, self._age_s)
+            self._ohms = learnt * voc / isc
+            if self._estimate.is_ringing and not self._regulates_voltage:
+                self._ringing_ohms = max(self._ringing_ohms, self._ohms)
+        fading = _LONG_MEMORY_S / (_LONG_MEMORY_S + span_s)
+        self._ringing_ohms *= fading
+        self._doubt = 1 + (self._doubt - 1) * fading
+
+    def _choose_mode(self, gain: float) -> None:
+        if not self._prefers_voltage:
+            if gain > _GAIN_TO_VOLTAGE * self._doubt:
+                self._prefers_voltage, self._changed_at_s = True, self._age_s
+        elif gain < _GAIN_TO_CURRENT:
+            self._prefers_voltage, self._ringing_ohms = False, 0.0
+            # Ripple can pass for a soft load. Each change that is soon undone makes the next one harder.
+            if _STARTUP_S < self._age_s < self._changed_at_s + _REGRET_S:
+                self._doubt = min(2 * self._doubt, _MOST_DOUBT)
+
+    def _damped(self, current_a: float, curve_a: float, aim_a: float, gain: float, siemens: float) -> float:
+        """The current to set: the whole way to the curve when that is harmless, less after ringing."""
+        ringing_gain = min(self._ringing_ohms * siemens, _GAIN_TO_VOLTAGE)
+        if ringing_gain > gain:
+            gain, aim_a = ringing_gain, current_a + (aim_a - current_a) * (1 + gain) / (1 + ringing_gain)
+        if gain <= _HARMLESS_GAIN:
+            return curve_a
+        return aim_a + (curve_a - aim_a) * _HARMLESS_GAIN / (gain * (1 + gain - _HARMLESS_GAIN))
+
+
+def _nearest(expected: float, reading: float, step: float) -> float:
+    """The value nearest to `expected` among those that round to `reading`."""
+    return min(max(expected, reading - step / 2), reading + step / 2)
+
+
+def _on_scale(voltage_v: float, voc: float) -> float:
+    """The voltage, kept to where the curve's current is a moderate number."""
+    return 1.1 * voc if voltage_v > 1.1 * voc else voltage_v if voltage_v > 0 else 0.0

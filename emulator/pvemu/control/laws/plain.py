@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from pvemu.control.laws.base import Law
+from pvemu.control.laws.crossing import crossing
 
 if TYPE_CHECKING:
     from pvemu.model.curve import Curve
@@ -36,11 +37,5 @@ class Corner(Law):
     """Both limits meet on the curve, diagonally from the reading in the plane scaled by Voc and Isc."""
 
     def _aim(self, curve: Curve, voltage_v: float, current_a: float, time_s: float) -> tuple[float, float]:
-        low_v, high_v = 0.0, curve.voc
-        for _ in range(16):
-            middle_v = (low_v + high_v) / 2
-            if (curve.current(middle_v) - current_a) * curve.voc > (middle_v - voltage_v) * curve.isc:
-                low_v = middle_v
-            else:
-                high_v = middle_v
-        return high_v, curve.current(low_v)
+        voltage_v = min(max(voltage_v, 0.0), curve.voc)
+        return crossing(curve, voltage_v, current_a, curve.current(voltage_v), curve.voc / curve.isc)
