@@ -4,6 +4,7 @@ import math
 import re
 import tomllib
 from collections.abc import Callable
+from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
@@ -16,10 +17,12 @@ from pvemu_profiles.text import read_text
 T = TypeVar("T")
 TOML_LIMIT_BYTES = 1_000_000
 
+_WINDOWS_PATH_CURE = "Write a Windows path in single quotes, or with forward slashes."
+_type_info = cache(inspect.type_info)
 _SYNTAX_CURES = (
     (r"=\s*[-+]?\d+,\d", "Write decimals with a point, as in 1.5."),
     (r"[“”‘’„]", "Use straight quotes."),
-    (r'"[^"]*\\', "Write a Windows path in single quotes, or with forward slashes."),
+    (r'"[^"]*\\', _WINDOWS_PATH_CURE),
     (r"=\s*(True|False|TRUE|FALSE)\b", "Write true and false in lower case."),
     (r"=\s*[A-Za-z./]", "Put text in quotes."),
     (r"", "Write each line as key = value, as a [section], or as a # comment."),
@@ -43,6 +46,11 @@ class Override(NamedTuple):
 def read_toml(path: Path) -> dict[str, Any]:
     """A TOML file's tables, whatever its encoding and line endings."""
     text = read_text(path, TOML_LIMIT_BYTES).replace("\u00a0", " ")
+    if windows_path := re.search(
+        r'(?m)^[^#\n]*"[A-Za-z]:\\[^\\]', text
+    ):  # TOML would read \n and \t as escapes
+        number = text.count("\n", 0, windows_path.start()) + 1
+        raise InputError(f"{path}, line {number}: {_WINDOWS_PATH_CURE}")
     try:
         return tomllib.loads(text)
     except RecursionError:
@@ -79,7 +87,7 @@ def convert(data: Any, kind: type[T], origin: str | Callable[[str], str]) -> T:
 
 def tidy(data: Any, kind: type, place: Callable[[str], str]) -> Any:
     """`data` with keys and choices spelt as `kind` spells them. Unknown ones are refused."""
-    return _tidy(data, inspect.type_info(kind), "", place)
+    return _tidy(data, _type_info(kind), "", place)
 
 
 def _in_plain_words(reason: str) -> str:
@@ -134,10 +142,17 @@ def _tidy_section(
         field = fields.get(name.strip().casefold().replace("-", "_"))
         inner_key = f"{key}.{field.encode_name if field else name}".lstrip(".")
         if field is None:
-            raise InputError(
-                f"{place(inner_key)}: unknown key. {suggest(name, (f.encode_name for f in kind.fields))}"
-            )
+            raise InputError(f"{place(inner_key)}: unknown key. {_cure_for_unknown(name, kind)}")
         if field.encode_name in tidied:
             raise InputError(f"{place(inner_key)}: given twice, in two spellings. Keep one.")
         tidied[field.encode_name] = _tidy(value, field.type, inner_key, place)
     return tidied
+
+
+def _cure_for_unknown(name: str, kind: inspect.StructType) -> str:
+    for section in kind.fields:
+        if isinstance(section.type, inspect.StructType) and any(
+            f.encode_name == name for f in section.type.fields
+        ):
+            return f"It belongs under [{section.encode_name}]."
+    return suggest(name, (field.encode_name for field in kind.fields))

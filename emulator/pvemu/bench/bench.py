@@ -25,7 +25,7 @@ from pvemu.control.realtime import favour_this_thread, punctual_interpreter
 from pvemu.control.signals import exit_for, on_stop_signals
 from pvemu.errors import InputError
 from pvemu.model.module import Module
-from pvemu.records.events import Event, Level
+from pvemu.records.events import Event, Level, warner
 from pvemu.records.layout import SUMMARY_FILE, replace_json
 from pvemu.records.reader import Record
 from pvemu.records.recorder import Recorder
@@ -51,6 +51,7 @@ class Bench:
         self.channels: list[Channel] = []
         self.recent_events: deque[Event] = deque(maxlen=50)
         self.record: Record | None = None
+        self.guardian: Guardian | None = None
         self.not_off: OutputNotOff | None = None
         """Set when a supply could not be confirmed off."""
         self.signal_number: int | None = None
@@ -97,9 +98,8 @@ class Bench:
             left_s = 0.05 if timeout_s is None else timeout_s - (time.monotonic() - began_s)
             if left_s <= 0:
                 return False
-            time.sleep(
-                min(left_s, 0.05)
-            )  # a signal's exception inside Thread.join corrupts the thread's state
+            # Not Thread.join, whose state a signal's exception would corrupt.
+            time.sleep(min(left_s, 0.05, 0.001 + (time.monotonic() - began_s) / 4))
         self.latch.close(Cause("finished", "The run reached its end."))
         return True
 
@@ -140,13 +140,14 @@ class Bench:
                 "Virtual time needs the simulated supply. Leave out --virtual-time, or give --supply sim."
             )
         needs_guardian = any(is_outside(channel.supply) for channel in wanted)
-        guardian = stack.enter_context(Guardian(self.latch)) if needs_guardian else None
-        builder = Stages(settings, stack, self.tell, self._module)
+        self.guardian = stack.enter_context(Guardian(self.latch)) if needs_guardian else None
+        resumed = self._resume.manifest.channels if self._resume else ()
+        builder = Stages(settings, stack, self.tell, self._module, resumed)
         stages = [self.program.stage(channel, builder) for channel in wanted]
         for channel, stage in zip(wanted, stages, strict=True):
             Envelope(channel).check(stage.extremes)  # the user's limits need no instrument
         rendezvous = Rendezvous(len(wanted), self.latch)
-        shared = Shared(settings, self.latch, guardian, self.tell, rendezvous.meet)
+        shared = Shared(settings, self.latch, self.guardian, self.tell, rendezvous.meet)
         opened = open_instruments(
             settings, [stage.reference for stage in stages], stack, self.tell, self._tracker
         )
@@ -154,7 +155,7 @@ class Bench:
             self.channels.append(Channel(index, *parts, shared))
         self._open_record()
         if settings.mqtt:
-            stack.enter_context(telemetry(settings.mqtt, lambda: self.status))
+            stack.enter_context(telemetry(settings.mqtt, lambda: self.status, warner(self.tell, "mqtt")))
         if not settings.loop.virtual_time:
             stack.enter_context(punctual_interpreter())
         for running in self.channels:

@@ -63,19 +63,19 @@ def _checked(table: Table, place: Callable[[str], str]) -> Table:
     version = next((value for key, value in table.items() if key.casefold() == "format"), FORMAT)
     if isinstance(version, int) and version > FORMAT:
         raise InputError(f"{place('format')}: format {version} needs a newer pvemu. Upgrade pvemu.")
-    tidied: Table = tidy(_with_lists(table), BenchSettings, place)
+    tidied: Table = tidy(_with_lists(table, place), BenchSettings, place)
     return tidied
 
 
-def _with_lists(table: Table) -> Table:
+def _with_lists(table: Table, place: Callable[[str], str]) -> Table:
     """[sensor] is read as [[sensor]], and [channel] as [[channel]]."""
     result = dict(table)
     for key, value in table.items():
         if key.casefold() in ("sensor", "channel"):
             entries = value if isinstance(value, list | tuple) else [value]
             if not all(isinstance(entry, dict) for entry in entries):
-                raise InputError(f"The key '{key}' must be a section: write [[{key}]] with its keys below.")
-            result[key] = [_with_lists(entry) for entry in entries]
+                raise InputError(f"{place(key)}: this is a section. Write [[{key}]] with its keys below.")
+            result[key] = [_with_lists(entry, place) for entry in entries]
     return result
 
 

@@ -100,6 +100,7 @@ class Channel:
             },
             source=self.stage.description,
             profile_fingerprint=replay.fingerprint if replay else None,
+            wall_clock_origin_s=replay.starts_at_s if replay and replay.follows_wall_clock else None,
             supply=supply.identity,
             driver=supply.driver_name,
             simulated=self.settings.supply.is_simulated,
@@ -193,13 +194,7 @@ class Channel:
             self.note("warning", message, "warning")
 
     def _new_law(self) -> Law:
-        supply = self.instruments.supply
-        return make_law(
-            self._options.law.casefold(),
-            self._options.soft_start,
-            supply.readback_step_v,
-            supply.readback_step_a,
-        )
+        return make_law(self._options.law.casefold(), self._options.soft_start, *self.loop.readback_steps)
 
     def _new_steering(self, first_curve: Curve) -> Steering:
         supply = self.instruments.supply

@@ -1,47 +1,21 @@
 """A whole run from Python."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import asdict
 from pathlib import Path
 from types import TracebackType
 from typing import Any
 
+from pvemu.bench.arguments import bench_from_arguments
 from pvemu.bench.bench import Bench
-from pvemu.bench.bench_file import load_bench
 from pvemu.bench.programs import Follow
 from pvemu.bench.settings import Conditions
 from pvemu.bench.status import Status
 from pvemu.control.scene import Scene
 from pvemu.control.sources import Fixed
-from pvemu.errors import InputError, suggest
-from pvemu.model.module import Module
 from pvemu.records.reader import Record
 from pvemu.records.summary import Summary
-from pvemu_profiles.settings import Override, convert
-
-# The arguments that stand for flags of `pvemu run`, with their keys in a bench file.
-_KEYS = {
-    "module": "module",
-    "series": "array.series",
-    "parallel": "array.parallel",
-    "irradiance": "conditions.irradiance",
-    "cell_temp": "conditions.cell_temp",
-    "profile": "profile.source",
-    "speed": "profile.speed",
-    "sensor": "sensor.resource",
-    "sensor_driver": "sensor.driver",
-    "supply": "supply.resource",
-    "driver": "supply.driver",
-    "max_voltage": "limits.max_voltage",
-    "max_current": "limits.max_current",
-    "rate": "loop.rate",
-    "duration": "loop.duration",
-    "virtual_time": "loop.virtual_time",
-    "out": "record.out",
-    "load": "sim.load",
-    "tracker": "sim.tracker",
-    "seed": "sim.seed",
-}
+from pvemu_profiles.settings import convert
 
 
 class Emulator:
@@ -49,29 +23,18 @@ class Emulator:
 
     `bench` is a bench file. Keyword arguments override it as the flags of `pvemu run` do: module, series,
     parallel, irradiance, cell_temp, profile, speed, sensor, sensor_driver, supply, driver, max_voltage,
-    max_current, rate, duration, virtual_time, out, load, tracker and seed. `module` may be a module object
-    and `tracker` a function. `settings` reaches every other key, as in {"sim.latency": 0.01}.
+    max_current, rate, duration, virtual_time, out, device, meter, load, tracker and seed.
+    `module` may be a module object and `tracker` a function.
+    `settings` reaches every other key, as in {"sim.latency": 0.01}.
     """
 
     def __init__(
         self, bench: str | Path | None = None, *, settings: Mapping[str, Any] | None = None, **arguments: Any
     ) -> None:
-        if unknown := next((name for name in arguments if name not in _KEYS), None):
-            raise InputError(f"Emulator has no argument '{unknown}'. {suggest(unknown, _KEYS)}")
-        module = arguments["module"] if isinstance(arguments.get("module"), Module) else None
-        tracker: Callable[..., float] | None = (
-            arguments.pop("tracker") if callable(arguments.get("tracker")) else None
+        loaded, module, tracker = bench_from_arguments(bench, settings, arguments)
+        self._bench = Bench(
+            loaded, Follow(loaded, open_ended=not loaded.loop.virtual_time), module=module, tracker=tracker
         )
-        if module:
-            arguments["module"] = module.name
-        given = {key: Override(f"The setting '{key}'", value) for key, value in (settings or {}).items()}
-        given |= {
-            _KEYS[name]: Override(f"The argument {name}", value)
-            for name, value in arguments.items()
-            if value is not None
-        }
-        loaded = load_bench(Path(bench) if bench else None, given)
-        self._bench = Bench(loaded, Follow(loaded, open_ended=True), module=module, tracker=tracker)
         self._was_entered = self._fault_was_raised = False
 
     def __enter__(self) -> "Emulator":

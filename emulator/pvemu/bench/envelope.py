@@ -53,7 +53,7 @@ class Envelope:
         """Refuse curves that do not fit, or that pass the `limits` of a run that is under way."""
         bounds = list(self._bounds)
         if limits:
-            owner, cure = "the limit that the run began with", "Stop, and start with this array."
+            owner, cure = "this run's limit", "Stop, and start again with these settings."
             bounds += [
                 _Bound("voc", limits.voltage_v, owner, cure),
                 _Bound("isc", limits.current_a, owner, cure),
@@ -63,14 +63,14 @@ class Envelope:
             if bound.value is not None and not highest <= bound.value:
                 unit = {"voc": "V", "isc": "A", "pmp": "W"}[bound.quantity]
                 raise InputError(
-                    f"The curve reaches {highest:.5g} {unit}, above {bound.owner} of {bound.value:.5g} {unit}. "
-                    f"{bound.cure}"
+                    f"The curve reaches {highest:.5g} {unit}, above {bound.owner} "
+                    f"of {bound.value:.5g} {unit}. {bound.cure}"
                 )
         takes_four_points = isinstance(self._supply, ArraySimulator) and not self._supply.takes_tables
         if self._supply and takes_four_points and any(curve.has_steps for curve in curves):
             raise InputError(
-                f"The driver {self._supply.driver_name} takes only four points, which cannot describe "
-                "a shaded or tabulated curve. Remove the shade, or use a driver that takes any curve."
+                f"The driver {self._supply.driver_name} takes only four points, which cannot "
+                "describe a shaded or tabulated curve. Use a driver that streams or takes tables."
             )
 
     def limits(self, curves: Sequence[Curve], open_ended: bool) -> Limits:

@@ -6,13 +6,15 @@ from contextlib import ExitStack
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
+from msgspec.structs import replace
+
 from pvemu.bench.settings import BenchSettings, ChannelSettings
 from pvemu.bench.supply_driver import load_dialect
 from pvemu.control.clock import RealClock, VirtualClock
 from pvemu.control.supply_lock import SupplyLock
 from pvemu.errors import InputError
 from pvemu.model.curve import Curve
-from pvemu.records.events import Event
+from pvemu.records.events import Event, warner
 from pvemu_drivers.interfaces import Clock, Supply
 from pvemu_drivers.supplies.dialect import Dialect
 from pvemu_drivers.supplies.opening import open_supply
@@ -68,13 +70,11 @@ def open_instruments(
     if bench.meter:
         from pvemu.bench.metering import attach_meter
 
-        if bench.loop.virtual_time and bench.meter.resource.strip().casefold() != "sim":
+        if bench.loop.virtual_time and not bench.meter.is_simulated:
             raise InputError(
                 "A real meter lives in real time. Leave out --virtual-time, or give --meter sim."
             )
-        attach_meter(
-            bench.meter, opened, stack, lambda text: tell(Event(level="warning", kind="meter", message=text))
-        )
+        attach_meter(bench.meter, opened, stack, warner(tell, "meter"))
     return opened
 
 
@@ -89,7 +89,12 @@ def _simulated(
     from pvemu.simulation.instruments.opening import simulated_supply_instrument
     from pvemu.simulation.supply import SimulatedSupply
 
-    wanted = channel.supply
+    # Generic SCPI replies do not show the simulated supply's readback steps.
+    wanted = replace(
+        channel.supply,
+        readback_step_v=channel.sim.readback_step_v or channel.supply.readback_step_v,
+        readback_step_a=channel.sim.readback_step_a or channel.supply.readback_step_a,
+    )
     physics = SimulatedSupply(channel.sim, clock, reference, tracker)
     instrument = simulated_supply_instrument(
         physics, dialect or wanted.driver, clock, wanted.channel, wanted.address

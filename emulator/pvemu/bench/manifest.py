@@ -2,6 +2,7 @@
 
 import platform
 from collections.abc import Sequence
+from functools import cache
 from importlib.metadata import version
 from pathlib import Path
 
@@ -16,16 +17,21 @@ from pvemu.records.reader import Record, list_records
 from pvemu.records.recorder import create_record
 
 
-def new_record(settings: BenchSettings, kind: str, channels: Sequence[ChannelFacts]) -> Record:
+@cache
+def _versions() -> dict[str, str]:
     versions = {"pvemu": __version__, "python": platform.python_version()}
     versions |= {name: version(name) for name in ("numpy", "numba", "pvlib", "pyarrow")}
     versions["system"] = f"{platform.system()} {platform.release()} {platform.machine()}"
+    return versions
+
+
+def new_record(settings: BenchSettings, kind: str, channels: Sequence[ChannelFacts]) -> Record:
     manifest = Manifest(
         kind=kind,
         started=utc_now(),
         settings=msgspec.to_builtins(settings),
         channels=tuple(channels),
-        versions=versions,
+        versions=_versions(),
     )
     return Record(create_record(Path(settings.record.out), manifest))
 

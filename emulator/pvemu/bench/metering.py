@@ -20,7 +20,7 @@ def attach_meter(
     settings: MeterSettings, channels: Sequence["Instruments"], stack: ExitStack, warn: Callable[[str], None]
 ) -> None:
     """A real meter's readings go into the first channel's record. Each simulated inverter has its own."""
-    if settings.resource.strip().casefold() == "sim":
+    if settings.is_simulated:
         for channel in channels:
             if channel.physics is None:
                 raise InputError(

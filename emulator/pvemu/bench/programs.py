@@ -1,6 +1,7 @@
 """What a bench does once it is open."""
 
 import math
+import time
 from dataclasses import replace
 from typing import Protocol
 
@@ -8,6 +9,7 @@ from pvemu.bench.channel import Channel
 from pvemu.bench.settings import BenchSettings, ChannelSettings
 from pvemu.bench.stage import Stage, Stages
 from pvemu.errors import InputError
+from pvemu.model.constants import STC_IRRADIANCE, STC_TEMP_C
 
 
 class Program(Protocol):
@@ -35,16 +37,14 @@ class Follow:
         stage = stages.stage(channel)
         if self._options.virtual_time and self._options.duration is None and math.isinf(stage.duration_s):
             raise InputError("In virtual time this run would never end. Give --duration.")
-        return replace(stage, open_ended=True) if self._open_ended else stage
+        if self._open_ended:
+            return replace(stage, open_ended=True, reference=stage.array.at(STC_IRRADIANCE, STC_TEMP_C))
+        return stage
 
     def play(self, channel: Channel) -> None:
         replay, resumed_at_s = channel.stage.replay, channel.loop.time_s
         if resumed_at_s >= self.duration_s(channel):
             return
-        if replay and replay.follows_wall_clock:
-            channel.loop.scene.start_s = (
-                resumed_at_s  # its time 0 is now, however long the run has been going
-            )
         if (
             replay
             and resumed_at_s == 0
@@ -53,6 +53,8 @@ class Follow:
         ):
             channel.note("waiting", f"Waiting {delay_s:.0f} s for the start, with the output off.")
             channel.wait(delay_s)
+        if replay and replay.follows_wall_clock:  # the sun moved on while the output was off
+            channel.loop.scene.start_s = resumed_at_s - max(time.time() - replay.starts_at_s, 0.0)
         channel.switch_on()
         channel.hold(self.duration_s(channel))
 

@@ -9,7 +9,7 @@ from pvemu.bench.settings import BenchSettings, ChannelSettings
 from pvemu.control.polling import Poller, Sensed, plausible_quantities
 from pvemu.errors import InputError
 from pvemu.model.module import Module
-from pvemu.records.events import Event
+from pvemu.records.events import Event, warner
 from pvemu_drivers.interfaces import Sensor
 
 _STALE_AFTER_S, _STALE_AFTER_PERIODS = 5.0, 3
@@ -35,7 +35,7 @@ class _Polled:
 
 class Sensing:
     def __init__(self, bench: BenchSettings, stack: ExitStack, tell: Callable[[Event], None]) -> None:
-        self._bench, self._stack, self._tell = bench, stack, tell
+        self._bench, self._stack, self._warn = bench, stack, warner(tell, "sensor")
         self._polled: dict[str, _Polled] = {}
 
     def open(self, channel: ChannelSettings, module: Module) -> Sensed:
@@ -94,6 +94,3 @@ class Sensing:
             )
             self._stack.callback(polled.poller.close)
         return self._polled[key]
-
-    def _warn(self, message: str) -> None:
-        self._tell(Event(level="warning", kind="sensor", message=message))

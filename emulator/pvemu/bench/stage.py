@@ -7,6 +7,8 @@ from dataclasses import dataclass
 from functools import cache
 from typing import TYPE_CHECKING
 
+import msgspec
+
 from pvemu.bench.sensing import Sensing
 from pvemu.bench.settings import BenchSettings, ChannelSettings
 from pvemu.catalog.loading import load_module
@@ -18,7 +20,7 @@ from pvemu.model.constants import STC_IRRADIANCE, STC_TEMP_C
 from pvemu.model.curve import Curve
 from pvemu.model.module import Module
 from pvemu.records.events import Event
-from pvemu_profiles.profile_settings import ProfileSettings
+from pvemu.records.layout import ChannelFacts
 
 if TYPE_CHECKING:
     from pvemu_profiles.replay import Replay
@@ -75,11 +77,13 @@ class Stages:
         stack: ExitStack,
         tell: Callable[[Event], None],
         module: Module | None = None,
+        resumed: Sequence[ChannelFacts] = (),
     ) -> None:
         """`module` stands in for the one that the settings name. Sensors close with `stack`."""
         self._tell, self._module = tell, module
         self._sensing = Sensing(bench, stack, tell)
         self._load_module = cache(load_module)
+        self._wall_clock_origins_s = {facts.name: facts.wall_clock_origin_s for facts in resumed}
         self._replays: dict[str, Replay] = {}
 
     def array(self, channel: ChannelSettings) -> Array:
@@ -99,7 +103,7 @@ class Stages:
                 raise InputError(
                     "A profile cannot go with a sensor or a fixed irradiance. Keep one source of light."
                 )
-            replay = self._replay(channel.profile, array.module.noct, fixed.cell_temp)
+            replay = self._replay(channel, array.module.noct)
             return stage_for(
                 array, replay, f"profile {channel.profile.source}", replay.conditions_range(), replay=replay
             )
@@ -120,12 +124,17 @@ class Stages:
         conditions = (fixed.irradiance, STC_TEMP_C if fixed.cell_temp is None else fixed.cell_temp)
         return stage_for(array, Fixed(*conditions), "{:g} W/m², {:g} °C".format(*conditions), [conditions])
 
-    def _replay(self, settings: ProfileSettings, noct: float, cell_temp: float | None) -> "Replay":
+    def _replay(self, channel: ChannelSettings, noct: float) -> "Replay":
         from pvemu_profiles.replay import open_replay
 
+        settings, cell_temp = channel.profile, channel.conditions.cell_temp
+        if self._wall_clock_origins_s:  # a resumed run has had its start
+            settings = msgspec.structs.replace(settings, start_at=None)
         key = repr((settings, noct, cell_temp))
         if key not in self._replays:
-            self._replays[key] = open_replay(settings, noct, cell_temp)
+            self._replays[key] = open_replay(
+                settings, noct, cell_temp, self._wall_clock_origins_s.get(channel.name)
+            )
             for note in self._replays[key].notes:
                 self._tell(Event(kind="profile", message=note))
         return self._replays[key]

@@ -11,7 +11,9 @@ from pvemu_drivers.mqtt.settings import MqttSettings
 
 
 @contextmanager
-def telemetry(settings: MqttSettings, status: Callable[[], Status]) -> Iterator[None]:
+def telemetry(
+    settings: MqttSettings, status: Callable[[], Status], warn: Callable[[str], None]
+) -> Iterator[None]:
     """Publish the status now and then from a thread, and once more at the end."""
     from pvemu_drivers.mqtt.publisher import Publisher
 
@@ -23,7 +25,7 @@ def telemetry(settings: MqttSettings, status: Callable[[], Status]) -> Iterator[
             is_last = ending.wait(settings.period)
             publisher.publish("status", msgspec.to_builtins(status()))
 
-    with closing(Publisher(settings)) as publisher:
+    with closing(Publisher(settings, warn)) as publisher:
         thread = threading.Thread(target=publish, args=(publisher,), name="pvemu telemetry", daemon=True)
         thread.start()
         try:

@@ -1,11 +1,12 @@
 """The real-time loop: measure, solve, steer and record, on absolute deadlines."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from pvemu.control.latch import Halted, Latch
 from pvemu.control.limits import Limits, TerminalWatch
+from pvemu.control.readback import readback_steps
 from pvemu.control.scene import Scene
 from pvemu.control.steering import Steering
 from pvemu.control.tally import Tally
@@ -51,6 +52,7 @@ class Loop:
         """Another thread may replace it, and the next tick follows the new one."""
         self.curve: Curve = DARK
         self._latest_row = b""
+        self._step_v, self._step_a = readback_steps(self.supply.readback_step_v, self.supply.readback_step_a)
         self._ac_power_w = math.nan
         self._check_period_s = min(max(_TICKS_PER_CHECK * self.period_s, BATCH_S), 1.0)
 
@@ -58,6 +60,11 @@ class Loop:
     def time_s(self) -> float:
         """The run's time, which stands still while the output is off or starting up."""
         return self.tally.duration_s
+
+    @property
+    def readback_steps(self) -> tuple[float, float]:
+        """Of voltage and current, as the readings so far show them."""
+        return self._step_v.size, self._step_a.size
 
     @property
     def latest(self) -> Tick | None:
@@ -135,13 +142,26 @@ class Loop:
             self._deadline_s, self._previous_s = deadline_s, previous_s
             if step != STARTUP_STEP:
                 metered = (ac_power_w * span_s, span_s) if math.isfinite(ac_power_w) else (0.0, 0.0)
+                readback = (volts * self._step_a.size + amps * self._step_v.size) / 2
                 self.tally += Tally(
                     len(rows), missed, span_s, energy, available, volts, amps,
-                    square_distance, off_curve, limited_s, *metered,
+                    square_distance, off_curve, readback, limited_s, *metered,
                 )  # fmt: skip
             if rows:
                 self.deliver(Batch(rows, step == STARTUP_STEP, self.curve, self.tally))
+        if step == STARTUP_STEP:
+            ticks = [Tick(*PACKED_TICK.unpack(row)) for row in rows[:: 1 + len(rows) // 25]]
+            self._learn_readback([tick.voltage_v for tick in ticks], [tick.current_a for tick in ticks])
+        else:
+            self._learn_readback((voltage_v,), (current_a,))
         self._between_batches(voltage_v, current_a)
+
+    def _learn_readback(self, volts: Sequence[float], amps: Sequence[float]) -> None:
+        before = self.readback_steps
+        self._step_v.learn(volts)
+        self._step_a.learn(amps)
+        if self.readback_steps != before:
+            self._steering.set_readback_steps(*self.readback_steps)
 
     def _slots_lost(self, lateness_s: float, remaining_s: float) -> int:
         """The deadlines that passed with no tick. They are dropped, never made up in a burst."""

@@ -19,12 +19,19 @@ class Steering(Protocol):
     ) -> tuple[float, float]:
         """Update the instrument, and return its voltage and current limits as they now stand."""
 
+    def set_readback_steps(self, step_v: float, step_a: float) -> None:
+        """Take note of how coarse the readings have turned out to be."""
+
 
 class SetpointSteering:
     """The law's setpoints, within the limits, to a CV/CC supply."""
 
     def __init__(self, supply: StreamingSupply, law: "Law", limits: Limits) -> None:
         self._set, self._step, self._clamp = supply.set, law.step, limits.clamp
+        self._law = law
+
+    def set_readback_steps(self, step_v: float, step_a: float) -> None:
+        getattr(self._law, "set_readback_steps", max)(step_v, step_a)
 
     def steer(
         self, curve: Curve, voltage_v: float, current_a: float, time_s: float, /
@@ -57,6 +64,9 @@ class CurveSteering:
             self.load(curve)
             self._load_due_s = time_s + self._supply.min_update_s
         return self._corner
+
+    def set_readback_steps(self, step_v: float, step_a: float) -> None:
+        """The instrument regulates by its own measurements."""
 
     def load(self, curve: Curve) -> None:
         share = self._stage / self.SOFT_START_STAGES

@@ -20,6 +20,8 @@ class Tally(msgspec.Struct, frozen=True):
     """The squared distance from the curve, weighted by available energy so that dusk does not drown noon."""
     off_curve_energy_j: float = 0.0
     """The most by which the energy would differ, had each point been its nearest on the curve."""
+    readback_energy_j: float = 0.0
+    """The energy in half a readback step. A steady reading may be that far off all the time."""
     limited_s: float = 0.0
     """The time for which the curve reached past the limits and was cut."""
     ac_energy_j: float = 0.0

@@ -1,5 +1,6 @@
 """What happened during a run, one JSON object a line."""
 
+from collections.abc import Callable
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Literal
@@ -27,3 +28,8 @@ class Event(msgspec.Struct, frozen=True, kw_only=True):
 def append_event(folder: Path, event: Event) -> None:
     with (folder / EVENTS_FILE).open("ab") as file:
         file.write(msgspec.json.encode(event) + b"\n")
+
+
+def warner(tell: Callable[[Event], None], kind: str) -> Callable[[str], None]:
+    """A function that turns a sentence into a warning event."""
+    return lambda message: tell(Event(level="warning", kind=kind, message=message))

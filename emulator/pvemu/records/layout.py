@@ -24,6 +24,8 @@ class ChannelFacts(msgspec.Struct, frozen=True, kw_only=True):
     """The module's translation and parameters, so that the record stands without the module file."""
     source: str
     profile_fingerprint: str | None = None
+    wall_clock_origin_s: float | None = None
+    """The Unix time at which a profile that follows the wall clock began."""
     supply: str
     """The identity reply."""
     driver: str

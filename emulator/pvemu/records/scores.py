@@ -7,7 +7,6 @@ from typing import Literal
 import msgspec
 
 from pvemu.control.tally import Tally
-from pvemu.records.layout import ChannelFacts
 
 Fidelity = Literal["good", "fair", "poor", "unknown"]
 
@@ -37,7 +36,7 @@ class Score(msgspec.Struct, frozen=True, kw_only=True):
     conversion_efficiency_percent: float | None = None
 
 
-def score(tallies: Sequence[Tally], channels: Sequence[ChannelFacts]) -> Score:
+def score(tallies: Sequence[Tally]) -> Score:
     """The joint score of the same span on one channel or several."""
     total = sum(tallies, Tally())
     available_j = total.available_energy_j
@@ -47,11 +46,7 @@ def score(tallies: Sequence[Tally], channels: Sequence[ChannelFacts]) -> Score:
     if available_j > 0:
         efficiency = 100 * total.energy_j / available_j
         distance = 100 * math.sqrt(max(total.weighted_square_distance_j, 0.0) / available_j)
-        # A steady reading may be half a step off all the time, so these errors do not average out.
-        readback_j = sum(
-            (tally.volt_seconds * facts.readback_step_a + tally.amp_seconds * facts.readback_step_v) / 2
-            for tally, facts in zip(tallies, channels, strict=True)
-        )
+        readback_j = total.readback_energy_j
         seen_share = max(total.ticks, 1) / max(total.ticks + total.missed_deadlines, 1)
         uncertainty = 100 * math.hypot(total.off_curve_energy_j / seen_share, readback_j) / available_j
         fidelity, doubts = _judge(total, distance, uncertainty, 100 * readback_j / available_j, seen_share)

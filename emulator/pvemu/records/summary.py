@@ -33,7 +33,7 @@ def summarise(
 ) -> Summary:
     apart = []
     for facts, tally in zip(channels, tallies, strict=True):
-        own = msgspec.structs.asdict(score([tally], [facts]))
+        own = msgspec.structs.asdict(score([tally]))
         if len(channels) > 1:  # one meter sees all inputs together
             own.update(ac_energy_wh=None, conversion_efficiency_percent=None)
         apart.append(ChannelScore(name=facts.name, rate_hz=facts.rate_hz, **own))
@@ -43,5 +43,5 @@ def summarise(
         rate_hz=min(facts.rate_hz for facts in channels),
         record=str(record),
         channels=tuple(apart),
-        **msgspec.structs.asdict(score(tallies, channels)),
+        **msgspec.structs.asdict(score(tallies)),
     )

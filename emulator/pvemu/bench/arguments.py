@@ -1,0 +1,62 @@
+"""Python's keyword arguments as a bench's settings."""
+
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
+
+from pvemu.bench.bench_file import Table, load_bench
+from pvemu.bench.settings import BenchSettings
+from pvemu.errors import InputError, suggest
+from pvemu.model.module import Module
+from pvemu_profiles.settings import Override
+
+# The arguments that stand for flags of `pvemu run`, with their keys in a bench file.
+_KEYS = {
+    "module": "module",
+    "series": "array.series",
+    "parallel": "array.parallel",
+    "irradiance": "conditions.irradiance",
+    "cell_temp": "conditions.cell_temp",
+    "profile": "profile.source",
+    "speed": "profile.speed",
+    "sensor": "sensor.resource",
+    "sensor_driver": "sensor.driver",
+    "supply": "supply.resource",
+    "driver": "supply.driver",
+    "max_voltage": "limits.max_voltage",
+    "max_current": "limits.max_current",
+    "rate": "loop.rate",
+    "duration": "loop.duration",
+    "virtual_time": "loop.virtual_time",
+    "out": "record.out",
+    "device": "device",
+    "meter": "meter.resource",
+    "load": "sim.load",
+    "tracker": "sim.tracker",
+    "seed": "sim.seed",
+}
+
+
+def bench_from_arguments(
+    bench: str | Path | None,
+    settings: Mapping[str, Any] | None,
+    arguments: Mapping[str, Any],
+    stored: Table | None = None,
+) -> tuple[BenchSettings, Module | None, Callable[..., float] | None]:
+    """The settings, and the module and the tracker where those were given as objects."""
+    arguments = dict(arguments)
+    if unknown := next((name for name in arguments if name not in _KEYS), None):
+        raise InputError(f"There is no argument '{unknown}'. {suggest(unknown, _KEYS)}")
+    module = arguments["module"] if isinstance(arguments.get("module"), Module) else None
+    tracker: Callable[..., float] | None = (
+        arguments.pop("tracker") if callable(arguments.get("tracker")) else None
+    )
+    if module:
+        arguments["module"] = module.name
+    given = {key: Override(f"The setting '{key}'", value) for key, value in (settings or {}).items()}
+    given |= {
+        _KEYS[name]: Override(f"The argument {name}", value)
+        for name, value in arguments.items()
+        if value is not None
+    }
+    return load_bench(Path(bench) if bench else None, given, stored), module, tracker
