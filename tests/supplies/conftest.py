@@ -1,7 +1,7 @@
 import pytest
 
 from pvemu.control.clock import VirtualClock
-from pvemu.testing import simulated_bench, simulated_run  # noqa: F401
+from pvemu_drivers.errors import ProtectionTrip
 from pvemu_drivers.supplies.opening import open_supply
 from pvemu_drivers.supplies.settings import SupplySettings
 from pvemu_drivers.transports.buffered import BufferedTransport
@@ -27,6 +27,24 @@ class Script(BufferedTransport):
         assert not self.left, f"never sent: {self.left}"
         steps = [step for step in text.replace("|", "\n").splitlines() if step.strip()]
         self.left = [[part.strip() for part in step.split("->")] for step in steps]
+
+    def run(self, supply, prepare, start, measure, trip, cause, stop):
+        """One whole run at up to 24 V and 3 A, which ends in a trip."""
+        self.expect(prepare)
+        unarmed = supply.prepare(24, 3, watchdog_s=2)
+        self.expect(start)
+        supply.set(12.5, 1.25)
+        supply.output_on()
+        self.expect(measure)
+        assert supply.measure() == (12.34, 1.234)
+        supply.check()
+        self.expect(trip)
+        with pytest.raises(ProtectionTrip, match=cause):
+            supply.check()
+        self.expect(stop)
+        supply.output_off()
+        supply.close()
+        return unarmed
 
     def _send(self, message):
         self.sent_at.append(self.clock.now())

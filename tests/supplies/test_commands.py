@@ -23,7 +23,7 @@ PATIENT = ("--supply-timeout", 10)
 @pytest.mark.parametrize("name", [*NAMES, SAMPLE], ids=[*NAMES, "file"])
 def test_each_driver_completes_a_run_on_its_simulator(cli, name):
     slow = ("--settle", 40, "--duration", 20) if name == "korad-slow" else ("--settle", 6, "--duration", 3)
-    rate = () if str(name).startswith(("korad", "siglent")) else ("--rate", 20)
+    rate = () if str(name).startswith(("korad", "siglent", "ea-")) else ("--rate", 20)
     result = cli(
         *RUN, "--supply", "sim", "--driver", name, "--virtual-time", "--load", "resistor", *slow, *rate
     )

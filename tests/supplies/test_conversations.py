@@ -4,28 +4,9 @@ import itertools
 
 import pytest
 
-from pvemu_drivers.errors import CommandRefused, ProtectionTrip, SetupError
+from pvemu_drivers.errors import CommandRefused
 
 CR, CRLF = ("\r", "\r"), ("\n", "\r\n")
-
-
-def run(supply, link, prepare, start, measure, trip, cause, stop):
-    """One whole run at up to 24 V and 3 A, which ends in a trip."""
-    link.expect(prepare)
-    unarmed = supply.prepare(24, 3, watchdog_s=2)
-    link.expect(start)
-    supply.set(12.5, 1.25)
-    supply.output_on()
-    link.expect(measure)
-    assert supply.measure() == (12.34, 1.234)
-    supply.check()
-    link.expect(trip)
-    with pytest.raises(ProtectionTrip, match=cause):
-        supply.check()
-    link.expect(stop)
-    supply.output_off()
-    supply.close()
-    return unarmed
 
 
 def ratings(supply):
@@ -42,9 +23,8 @@ def test_generic_scpi(scripted):
         f"*IDN? -> Generic,DC150-20,0,1.0 | {reading} | VOLT? MAX -> +1.5E+02 | CURR? MAX -> 20 | {reading}"
     )
     assert ratings(supply) == ("scpi", 150, 20)
-    unarmed = run(
+    unarmed = link.run(
         supply,
-        link,
         """SYST:REM | OUTP OFF | OUTP? -> 0 | OUTP:PROT:CLE | *CLS
         VOLT 0.0000;:CURR 0.00000 | VOLT:PROT 24.480""",
         "VOLT 12.5000;:CURR 1.25000 | OUTP ON",
@@ -62,9 +42,8 @@ def test_keysight_n5700(scripted):
     supply, link = scripted(f"""*IDN? -> Agilent Technologies,N5771A,US13L1509M,A.05.05,REV:E
         VOLT? MAX -> 315 | CURR? MAX -> 5.25 | {reading}""")
     assert ratings(supply) == ("keysight-n5700", 315, 5.25)
-    run(
+    link.run(
         supply,
-        link,
         """SYST:COMM:RLST REM | OUTP OFF | OUTP:STAT? -> 0 | OUTP:PROT:CLE | *CLS | CURR:PROT:STAT OFF
         VOLT:LIM:LOW 0 | VOLT 0.0000;:CURR 0.0000 | VOLT:PROT:LEV 25.224""",
         "VOLT 12.5000;:CURR 1.2500 | OUTP ON",
@@ -81,9 +60,8 @@ def test_keysight_e36100(scripted):
         f"*IDN? -> Keysight Technologies,E36105B,MY1,1.0 | VOLT? MAX -> 61.8 | CURR? MAX -> 3.1 | {reading}"
     )
     assert supply.driver_name == "keysight-e36100"
-    run(
+    link.run(
         supply,
-        link,
         """SYST:REM | OUTP OFF | OUTP? -> 0 | OUTP:PROT:CLE | *CLS | CURR:PROT:STAT OFF
         VOLT 0.0000;:CURR 0.00000 | VOLT:PROT 24.480 | VOLT:PROT:STAT ON""",
         "VOLT 12.5000;:CURR 1.25000 | OUTP ON",
@@ -102,9 +80,8 @@ def test_keysight_e36300_on_its_second_channel(scripted):
         VOLT? MAX -> 25.75 | CURR? MAX -> 2.06 | {reading}""",
         channel=2,
     )
-    run(
+    link.run(
         supply,
-        link,
         """SYST:REM | OUTP OFF, (@2) | OUTP? (@2) -> 0 | OUTP:PROT:CLE | *CLS | INST:NSEL 2
         CURR:PROT:STAT OFF | VOLT 0.0000, (@2);:CURR 0.0000, (@2) | VOLT:PROT 24.480""",
         "VOLT 12.5000, (@2);:CURR 1.2500, (@2) | OUTP ON, (@2)",
@@ -130,9 +107,8 @@ def test_ea(scripted, model, driver, no_sinking):
     )
     assert (*ratings(supply), supply.rated_power_w) == (driver, 80, 340, 10000)
     assert (supply.readback_step_v, supply.readback_step_a) == (0.01, 0.1)
-    unarmed = run(
+    unarmed = link.run(
         supply,
-        link,
         f"""SYST:LOCK ON | OUTP OFF | OUTP? -> OFF | SYST:COMM:MON:ACT OFF | POW MAX | {no_sinking}
         VOLT 0.000;:CURR 0.000 | VOLT:PROT 24.48 | {watchdog} | SYST:COMM:MON:ACT OFF""",
         f"VOLT 12.500;:CURR 1.250 | {watchdog} | OUTP ON",
@@ -145,21 +121,19 @@ def test_ea(scripted, model, driver, no_sinking):
     assert least_pause_s(link) == 0.01
 
 
-def open_genesys(scripted, **settings):
+def open_genesys(scripted):
     return scripted(
         "ADR 6 -> OK | IDN? -> LAMBDA, GEN40-38 | DVC? -> 00.000, 00.000, 00.000, 00.000, 44.00, 00.00",
         ends=CR,
         driver="tdk-genesys",
-        **settings,
     )
 
 
 def test_tdk_genesys(scripted):
     supply, link = open_genesys(scripted)
     assert ratings(supply) == ("tdk-genesys", 40, 38)
-    run(
+    link.run(
         supply,
-        link,
         """RMT REM -> OK | OUT OFF -> OK | MODE? -> OFF | FLD OFF -> OK | UVL 0 -> OK
         PV 0.000 -> OK | PC 0.000 -> OK | OVP 26.04 -> OK""",  # 5 % of the rating above the voltage
         "PV 12.500 -> OK | PC 1.250 -> OK | OUT ON -> OK",
@@ -196,9 +170,8 @@ def test_tdk_genesys_over_lan(scripted, identity, driver, ends, unwatch, setup, 
     reading = "MEAS:VOLT? -> 12.340 | MEAS:CURR? -> 01.234"
     supply, link = scripted(f"*IDN? -> {identity} | {reading}", ends)
     assert ratings(supply) == (driver, 40, 38)
-    run(
+    link.run(
         supply,
-        link,
         f"""OUTP:STAT OFF | OUTP:STAT? -> OFF | {unwatch} | {setup} | VOLT 0.000 | CURR 0.000
         VOLT:PROT:LEV 26.04 | {watchdog} | {unwatch}""",
         f"VOLT 12.500 | CURR 1.250 | {watchdog} | OUTP:STAT ON",
@@ -219,9 +192,8 @@ def test_delta_sm15k(scripted, sink_a, amps, watts):
         sink_current=sink_a,
     )
     assert ratings(supply) == ("delta-sm15k", 500, 90)
-    run(
+    link.run(
         supply,
-        link,
         f"""OUTPut OFF | OUTPut? -> 0 | {dog} STOP | SYSTem:REMote:CV Remote | SYSTem:REMote:CC Remote
         SYSTem:REMote:CP Remote | SOURce:POWer 15000 | SYSTem:LIMits:VOLtage 24.00,ON
         SOURce:CURrent:NEGative {amps} | SOURce:POWer:NEGative {watts}
@@ -241,9 +213,8 @@ def test_itech_it6000c(scripted):
         f"*IDN? -> ITECH Electronics,IT6054C-800-225,1,000.006.101,640.R,132.R | {reading}"
     )
     assert ratings(supply) == ("itech-it6000c", 800, 225)
-    run(
+    link.run(
         supply,
-        link,
         f"""SYST:REM | OUTP 0 | OUTP? -> 0 | {unwatch} | OUTP:PROT:CLE | SYST:CLE | FUNC VOLT
         VOLT:UND:PROT:STAT 0 | CURR:LIM:NEG 0.0000 | VOLT 0.0000 | CURR:LIM 0.0000
         VOLT:PROT 24.480 | VOLT:PROT:STAT 1 | {watchdog} | {unwatch}""",
@@ -259,9 +230,8 @@ def test_chroma_62000(scripted):
     reading = "MEAS:VOLT? -> 1.234000e+01 | MEAS:CURR? -> 1.234000e+00"
     supply, link = scripted(f"*IDN? -> CHROMA,62012P-80-60,1,02.00 | {reading}")
     assert ratings(supply) == ("chroma-62000", 80, 60)
-    run(
+    link.run(
         supply,
-        link,
         """CONF:REM ON | CONF:OUTP OFF | CONF:OUTP? -> OFF | SOUR:VOLT 0.000 | SOUR:CURR 0.000
         SOUR:VOLT:PROT:HIGH 24.48""",
         "SOUR:VOLT 12.500 | SOUR:CURR 1.250 | CONF:OUTP ON",
@@ -283,9 +253,8 @@ def test_magna_power(scripted, identity, volts, amps):
     reading = "MEAS:VOLT? -> 12.34 | MEAS:CURR? -> 1.234"
     supply, link = scripted(f"*IDN? -> {identity} | {reading}", CRLF)
     assert ratings(supply) == ("magna-power", volts, amps)
-    run(
+    link.run(
         supply,
-        link,
         """CONF:SETPT 3 | OUTP:STOP | OUTP:STAT? -> 0 | OUTP:PROT:CLE
         VOLT 0.000 | CURR 0.000 | VOLT:PROT 24.48""",
         "VOLT 12.500 | CURR 1.250 | OUTP:START",
@@ -304,9 +273,8 @@ def test_rigol_dp800(scripted):
         standing=':SYST:ERR? -> 0,"No error"',
     )
     assert ratings(supply) == ("rigol-dp800", 32, 3.2)
-    run(
+    link.run(
         supply,
-        link,
         """:SYST:REMOTE | :OUTP CH1,OFF | :OUTP? CH1 -> OFF | :OUTP:OVP:CLEAR CH1 | :INST:NSEL 1
         :OUTP:OCP OFF | :APPL CH1,0.000,0.000 | :OUTP:OVP:VAL 24.480 | :OUTP:OVP ON""",
         ":APPL CH1,12.500,1.250 | :OUTP CH1,ON",
@@ -325,9 +293,8 @@ def test_siglent_spd_on_its_second_channel(scripted, no_error):
         standing=f"SYST:ERR? -> {no_error}",
         channel=2,
     )
-    unarmed = run(
+    unarmed = link.run(
         supply,
-        link,
         "OUTP CH2,OFF | SYST:STAT? -> 0x14 | CH2:VOLT 0.000 | CH2:CURR 0.000",  # channel 1 stays on
         "CH2:VOLT 12.500 | CH2:CURR 1.250 | OUTP CH2,ON",
         f"{reading} | SYST:STAT? -> 0x34",
@@ -346,9 +313,8 @@ def test_rs_hmp_on_its_fourth_channel(scripted):
         VOLT? MAX -> 32.050 | CURR? MAX -> 10.0100 | {reading}""",
         channel=4,
     )
-    run(
+    link.run(
         supply,
-        link,
         """SYST:REM | OUTP OFF | OUTP? -> 0 | VOLT:PROT:CLE | INST:NSEL 4 | APPL 0.000, 0.0000
         VOLT:PROT:LEV 24.48""",
         "APPL 12.500, 1.2500 | OUTP ON",
@@ -365,9 +331,8 @@ def test_aim_tti(scripted):
         f"*IDN? -> THURLBY THANDAR, CPX400DP, 446696, 2.00-4.06 | {reading}", CRLF, "EER? -> 0"
     )
     assert ratings(supply) == ("aim-tti", None, None)
-    run(
+    link.run(
         supply,
-        link,
         "OP1 0 | OP1? -> 0 | TRIPRST | V1 0.000;I1 0.000 | OVP1 24.48",
         "V1 12.500;I1 1.250 | OP1 1",
         f"{reading} | OP1? -> 1",
@@ -385,9 +350,8 @@ def test_korad(scripted, identity, driver, pause_s):
     reading = "VOUT1? -> 12.34 | IOUT1? -> 1.234"
     supply, link = scripted(f"*IDN? -> {identity} | {reading}", ("", ""), driver=driver)
     assert ratings(supply) == (driver, 31, 5.1)
-    run(
+    link.run(
         supply,
-        link,
         "OUT0 | STATUS? -> \x11 | OCP0 | OVP0 | VSET1:00.00 | ISET1:0.000",
         "VSET1:12.50 | ISET1:1.250 | OUT1",
         f"{reading} | STATUS? -> \x51",
@@ -396,14 +360,3 @@ def test_korad(scripted, identity, driver, pause_s):
         "OUT0 | STATUS? -> \x11",
     )
     assert least_pause_s(link) == pause_s
-
-
-def test_a_supply_that_cannot_sink_is_not_asked_to(scripted):
-    supply, _ = open_genesys(scripted, sink_current=1.0)
-    with pytest.raises(SetupError, match="cannot sink"):
-        supply.prepare(24, 3, None)
-
-
-def test_a_channel_that_the_driver_lacks_is_refused(scripted):
-    with pytest.raises(SetupError, match="not channel 2"):
-        scripted("", driver="scpi", channel=2)

@@ -55,7 +55,7 @@ def test_a_bad_reading_raises(scripted, reply):
 def test_an_unanswered_query_is_not_zero(scripted):
     supply, link = scripted(GENERIC)
     link.expect(MEASURE)
-    with pytest.raises(LinkError):
+    with pytest.raises(LinkError, match=r"no reply.*MEAS:VOLT\?"):
         supply.measure()
 
 
@@ -93,6 +93,17 @@ def test_a_refused_setpoint_shows_in_the_next_check(scripted):
     link.expect('OUTP?;:SYST:ERR? -> 0;-222,"Data out of range; too high"')
     with pytest.raises(CommandRefused, match="-222"):
         supply.check()
+
+
+def test_a_supply_that_cannot_sink_is_not_asked_to(scripted):
+    supply, _ = scripted(GENERIC, sink_current=1.0)
+    with pytest.raises(SetupError, match="cannot sink"):
+        supply.prepare(24, 3, None)
+
+
+def test_a_channel_that_the_driver_lacks_is_refused(scripted):
+    with pytest.raises(SetupError, match="not channel 2"):
+        scripted("", driver="scpi", channel=2)
 
 
 def test_nothing_goes_on_before_it_has_limits(scripted):

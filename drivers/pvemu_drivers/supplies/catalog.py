@@ -48,7 +48,7 @@ RIDEN = CodedDriver(
     open=riden.Riden,
     title="Riden RD6006, RD6012, RD6018, RD6024 (Modbus RTU)",
     evidence="drivers; inferred: the ratings, from the model's name",
-    omissions=("No watchdog.", "Gives no identity as text, so it must be named."),
+    omissions=("Gives no identity as text, so it must be named.",),
     baud=riden.BAUD,
 )
 

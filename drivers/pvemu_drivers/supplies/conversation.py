@@ -76,11 +76,11 @@ class Conversation:
         self.in_step = False
         message, pattern, width = query
         self._write(message)
-        reply = (
-            self.transport.read_until(self._reply_end)
-            if self._reply_end
-            else self.transport.read_bytes(width)
-        )
+        try:
+            end = self._reply_end
+            reply = self.transport.read_until(end) if end else self.transport.read_bytes(width)
+        except LinkError as error:
+            raise LinkError(f"{error} The query was '{shown(message)}'.") from None
         if self._acknowledgement and reply.strip().startswith(b"!"):  # a service request, sent unasked
             reply = self._read_line()
         match = pattern.fullmatch(reply)

@@ -107,8 +107,8 @@ def _find_identity(transport: Transport, settings: SupplySettings, clock: Clock)
             tried.add(_framing(driver))
             talk = Conversation(transport, driver, settings, clock)
             with contextlib.suppress(InstrumentError):
-                if not transport.reconnects:
-                    transport.write(ENDINGS[driver.link.send_end])  # ends what the last try left unfinished
+                if talk.send_end and not transport.reconnects:
+                    transport.write(talk.send_end)  # ends what the last try left unfinished
                 transport.reset()
                 talk.pause()
                 talk.send_blind(())

@@ -160,7 +160,8 @@ class TextSupply(Supply):
         self._error_queue = self._status_query("error")
         self._bound_v, self._bound_a = bounds.reading_bounds(self)
         pause_s, wait_s = talk.link.pause_s, talk.link.reply_wait_s
-        updates = len(talk.chained(self._commands.set))
+        curve = self._dialect.curve  # a new curve is followed by the error query
+        updates = len(curve.load) + len(curve.update) + 1 if curve else len(talk.chained(self._commands.set))
         self.min_period_s = updates * pause_s + len(self._measure) * max(pause_s, wait_s)
 
     def _status_query(self, name: str) -> list[Query]:

@@ -31,7 +31,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    listed = [_supply(driver) for driver in supplies.drivers()]
+    listed = [_supply(driver) for driver in sorted(supplies.drivers(), key=lambda driver: driver.name)]
     for kind, package in (("sensor", sensors), ("tracer", tracers), ("meter", meters)):
         listed += [_entry(kind, driver) for driver in package.drivers()]
     wanted = (args.text or "").casefold()
@@ -78,7 +78,10 @@ def _lines(entry: dict[str, Any], width: int, in_full: bool) -> list[str]:
             for key, label in (("port", "TCP port"), ("baud", "baud"))
             if entry.get(key)
         ]
-        details += [f"usual link: {', '.join(usual)}"] * bool(usual) + list(entry["omissions"])
+        details += [f"usual link: {', '.join(usual)}"] * bool(usual)
+        if "watchdog" in entry:
+            details.append(f"watchdog: {'armed during a run' if entry['watchdog'] else 'none is known'}")
+        details += entry["omissions"]
     indent = " " * (width + 4)
     wrapped = [
         textwrap.fill(text, _WIDTH, initial_indent=indent, subsequent_indent=f"{indent}  ")

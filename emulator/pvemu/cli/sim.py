@@ -116,7 +116,7 @@ def _instrument(args: argparse.Namespace, settings: SimSettings) -> tuple[str, s
         return (
             "meter",
             name,
-            simulated_meter(load_register_map(name) or name, lambda: _METER_POWER_W, is_tcp=not args.pty),
+            simulated_meter(name, lambda: _METER_POWER_W, is_tcp=not args.pty),
         )
     module = load_module(args.module) if args.module else None
     if name := args.tracer_driver:  # without a module, each gets a panel that it can sweep
