@@ -131,8 +131,8 @@ class Connection:
                 port = _ports[self._key] = _Port(self._open(), use)
             elif protocol is None or port.use != use:
                 raise SetupError(
-                    f"{settings.resource} is in use for {port.use}, so it cannot also serve {use}. Only Modbus "
-                    "or SCPI instruments share a port, and they need the same baud, parity and stop_bits."
+                    f"{settings.resource} is in use for {port.use}, so it cannot also serve {use}. "
+                    "Only Modbus or SCPI instruments share a port, on the same baud, parity and stop_bits."
                 )
             port.users += 1
             self._port = port

@@ -30,7 +30,8 @@ def is_mqtt(resource: str) -> bool:
 
 
 def parse_address(text: str) -> Address:
-    if re.match(r"[^/]*@", text.rpartition("://")[2]):  # not echoed, since it holds a password
+    # The address is not echoed, since it holds a password.
+    if re.match(r"[^/]*@|[^/\[:]*:(?!\d+/).*@", text.split("://", 1)[-1]):
         raise SetupError("A broker's address must not hold a login. Give username and password_env instead.")
     found = _ADDRESS.fullmatch(text.strip())
     if not found or not 0 < int(found["port"] or 1) < 65536:

@@ -55,24 +55,32 @@ class StreamingLines(ListeningSensor):
 
 
 class PolledLines(TextSensor):
-    """Whatever came before the request is thrown away."""
+    """Whatever came before the request is thrown away.
+
+    A line may still answer an earlier request that timed out, so it counts as being as old as that one.
+    """
 
     def __init__(self, request: str, settings: SensorSettings, connection: Connection) -> None:
         super().__init__(settings, connection)
         self.identity = f"Line sensor at {settings.resource}"
         self._link, self._end = connection.link(), connection.line_end()
         self._request = request.encode("ascii")
+        self._unanswered_since_s: float | None = None
         if not self.quantities:
             self.read()
 
     def read(self) -> Reading:
-        timeout_s = self._connection.timeout_s
+        timeout_s, clock = self._connection.timeout_s, self._connection.clock
+        since_s = self._unanswered_since_s
         self._link.reset()
+        self._unanswered_since_s = clock.now() if since_s is None else since_s
         self._link.write(self._request + self._end)
         line = self._link.read_until(self._end[-1:], timeout_s)
         if line.strip() in (b"", self._request.strip()):  # an echo
             line = self._link.read_until(self._end[-1:], timeout_s)
-        return self._reading(self._numbers(self._format.split(decode_text(line))))
+        self._unanswered_since_s = None
+        age_s = 0.0 if since_s is None else clock.now() - since_s
+        return self._reading(self._numbers(self._format.split(decode_text(line))), age_s)
 
 
 def _open(settings: SensorSettings, connection: Connection) -> Sensor:

@@ -7,6 +7,7 @@ import msgspec
 from msgspec import Meta
 
 from pvemu_drivers.link_settings import BusSettings, Command, Positive, require_command
+from pvemu_drivers.mqtt.address import is_mqtt, parse_address, require_topic
 
 Quantity = Literal["irradiance", "cell_temp", "ambient_temp", "wind_speed"]
 QUANTITIES: tuple[Quantity, ...] = get_args(Quantity)
@@ -57,6 +58,8 @@ class SensorSettings(BusSettings, frozen=True, kw_only=True):
     """mqtt: the certificate authority for mqtts://, in place of the system's."""
 
     def __post_init__(self) -> None:
+        if is_mqtt(self.resource):  # now, before the settings can reach a record
+            require_topic(parse_address(self.resource).topic)
         _require_known("queries", self.queries, QUANTITIES)
         _require_known("json_keys", self.json_keys, (*QUANTITIES, "time"))
         for quantity, query in self.queries.items():

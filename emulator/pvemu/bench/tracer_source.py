@@ -28,15 +28,12 @@ def infer_conditions(
     light = STC_IRRADIANCE if irradiance is None else irradiance
     temp_c = STC_TEMP_C if cell_temp is None else cell_temp
     for _ in range(_MOST_STEPS):
-        if not (
-            IRRADIANCE_RANGE[0] <= light <= IRRADIANCE_RANGE[1]
-            and CELL_TEMP_RANGE[0] <= temp_c <= CELL_TEMP_RANGE[1]
-        ):
+        if not (_within(light, IRRADIANCE_RANGE) and _within(temp_c, CELL_TEMP_RANGE)):
             break
         gain = isc / module.at(light, temp_c).isc if irradiance is None else 1.0
         light *= gain
         step_k = 0.0
-        if cell_temp is None and IRRADIANCE_RANGE[0] <= light <= IRRADIANCE_RANGE[1]:
+        if cell_temp is None and _within(light, IRRADIANCE_RANGE):
             model_voc = module.at(light, temp_c).voc
             volts_per_k = module.at(light, temp_c + 1).voc - model_voc
             step_k = (voc - model_voc) / volts_per_k if volts_per_k else math.inf
@@ -49,12 +46,8 @@ def infer_conditions(
     )
 
 
-def sweep_conditions(
-    module: Module, sweep: Sweep, isc: float, voc: float, settings: TracerSettings
-) -> tuple[float, float]:
-    """What the tester's sensors read, with the rest inferred."""
-    measured = (None, None) if settings.infer_conditions else (sweep.irradiance, sweep.cell_temp)
-    return infer_conditions(module, isc, voc, *measured)
+def _within(value: float, bounds: tuple[float, float]) -> bool:
+    return bounds[0] <= value <= bounds[1]
 
 
 class TracerSource(Sensor):
@@ -76,7 +69,10 @@ class TracerSource(Sensor):
             if found := faults(fit.sweep, fit.rmse):
                 raise ReplyError(f"A bad sweep: {found[0]}")
             isc, voc = fit.curve.isc, fit.curve.voc
-            conditions = sweep_conditions(self._named_module, sweep, isc, voc, self._settings)
+            measured = (
+                (None, None) if self._settings.infer_conditions else (sweep.irradiance, sweep.cell_temp)
+            )
+            conditions = infer_conditions(self._named_module, isc, voc, *measured)
             self._require_agreement(isc, voc, *conditions)
             if self._settings.refit:
                 self.module = self._refitted(sweep, *conditions)
