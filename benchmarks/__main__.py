@@ -6,7 +6,7 @@ import sys
 from pathlib import Path
 
 BESIDE_PEERS = ("solver", "loop", "startup")
-OTHERS = ("model_accuracy", "control", "fits", "weather", "long_run", "procedures", "service")
+OTHERS = ("model_accuracy", "control", "supplies", "fits", "weather", "long_run", "procedures", "service")
 
 
 def main() -> int:

@@ -1,6 +1,7 @@
 """Bytes to text, in the encodings that editors, spreadsheets and loggers write."""
 
 import codecs
+import locale
 from pathlib import Path
 
 from pvemu_profiles.errors import InputError
@@ -31,7 +32,7 @@ def read_bytes(path: Path, limit_bytes: int) -> bytes:
 
 
 def detect_encoding(content: bytes) -> str:
-    """The marked encoding, else unmarked UTF-16, else UTF-8 if it decodes, else Windows-1252."""
+    """The marked encoding, else unmarked UTF-16, else UTF-8 if it decodes, else the local code page."""
     for mark, encoding in _MARKS:
         if content.startswith(mark):
             return encoding
@@ -43,7 +44,8 @@ def detect_encoding(content: bytes) -> str:
     try:
         codecs.getincrementaldecoder("utf-8")().decode(content)
     except UnicodeDecodeError:
-        return "cp1252"
+        local = codecs.lookup(locale.getencoding()).name  # on Windows, what its own programs save in
+        return "cp1252" if local in ("utf-8", "ascii") else local
     return "utf-8"
 
 

@@ -22,7 +22,7 @@ from pvemu.bench.status import Status, status_of
 from pvemu.bench.telemetry import telemetry
 from pvemu.control.latch import Cause, Halted, Latch
 from pvemu.control.realtime import favour_this_thread, punctual_interpreter
-from pvemu.control.signals import exit_for, on_stop_signals
+from pvemu.control.signals import leave, on_stop_signals
 from pvemu.errors import InputError
 from pvemu.model.module import Module
 from pvemu.records.events import Event, Level, warner
@@ -205,7 +205,7 @@ class Bench:
         is_first, self.signal_number = self.signal_number is None, self.signal_number or number
         self.latch.stop(f"Stopped by {signal.Signals(number).name}.")
         if is_first and not self._is_closing:  # a second one must not break into the switching off
-            raise exit_for(number)
+            leave(number)
 
     def _finish_record(self) -> None:
         if not (self._recorder and self.record):

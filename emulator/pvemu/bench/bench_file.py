@@ -40,7 +40,7 @@ def load_bench(
         return f"{file_name}, key '{_counted_from_one(key)}'" if key else file_name
 
     def anywhere(key: str) -> str:
-        plain = re.sub(r"^channel\[\d+\]\.?|\[0\]", "", key)
+        plain = re.sub(r"^channel\[\d+\]\.?|\[\d+\]", "", key)
         given = [o.origin for name, o in overrides.items() if plain and f"{name}.".startswith(f"{plain}.")]
         return ", ".join(given) if given and (plain in overrides or not path) else in_file(key)
 

@@ -7,7 +7,7 @@ from pvemu.bench import systemd
 from pvemu.bench.bench import Bench
 from pvemu.bench.settings import SafetySettings
 from pvemu.control.polling import StaleReading
-from pvemu.control.signals import exit_for, on_stop_signals
+from pvemu.control.signals import on_stop_signals
 from pvemu.records.events import Event, append_event
 from pvemu.records.reader import Record
 from pvemu_drivers.errors import LinkError, ReplyError
@@ -41,11 +41,8 @@ def with_restarts(
 
 
 def _pause(seconds: float) -> None:
-    def leave(number: int) -> None:
-        raise exit_for(number)
-
     until_s = time.monotonic() + seconds
-    with on_stop_signals(leave):
+    with on_stop_signals():
         while (left_s := until_s - time.monotonic()) > 0:
             systemd.notify("WATCHDOG=1", "STATUS=Waiting to restart")
             time.sleep(min(left_s, 1.0))

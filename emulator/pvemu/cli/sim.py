@@ -11,7 +11,7 @@ from pvemu.bench.supply_driver import load_dialect
 from pvemu.cli.flags import array, sim
 from pvemu.cli.flags.overrides import add_setting, section_from_flags
 from pvemu.cli.output import add_json_flag, emit, refuse_overwrite, remark
-from pvemu.control.signals import exit_for, on_stop_signals
+from pvemu.control.signals import on_stop_signals
 from pvemu.errors import InputError
 from pvemu.model.array_settings import ArraySettings
 from pvemu.model.constants import STC_IRRADIANCE, STC_TEMP_C
@@ -68,11 +68,8 @@ def run(args: argparse.Namespace) -> int:
     faults = _faults(args, settings.seed)
     kind, driver, instrument = _instrument(args, settings)
 
-    def stop(number: int) -> None:
-        raise exit_for(number)
-
     server = serve_pty(instrument, faults) if args.pty else serve_tcp(instrument, args.port, faults)
-    with on_stop_signals(stop), server as served:
+    with on_stop_signals(), server as served:
         emit(args, {"resource": served.resource, "kind": kind, "driver": driver}, served.resource)
         sys.stdout.flush()
         remark(f"Serving a simulated {kind} ({driver}). Stop it with Ctrl-C.")

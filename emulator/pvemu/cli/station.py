@@ -12,7 +12,7 @@ from pvemu.bench.station import Station
 from pvemu.cli.flags import mqtt, sensor
 from pvemu.cli.flags.overrides import overrides
 from pvemu.cli.output import add_json_flag, emit, remark
-from pvemu.control.signals import exit_for, on_stop_signals
+from pvemu.control.signals import on_stop_signals
 from pvemu.errors import InputError
 from pvemu_drivers.errors import LinkError
 from pvemu_drivers.mqtt.publisher import Publisher
@@ -36,10 +36,7 @@ def run(args: argparse.Namespace) -> int:
     if bench.mqtt is None:
         raise InputError("No broker is named. Give --mqtt mqtt://HOST/TOPIC, or [mqtt] in the bench file.")
 
-    def stop(number: int) -> None:
-        raise exit_for(number)
-
-    with on_stop_signals(stop), ExitStack() as stack:
+    with on_stop_signals(), ExitStack() as stack:
         sensors = [stack.enter_context(closing(open_bench_sensor(wanted))) for wanted in bench.sensor]
         publisher = stack.enter_context(closing(Publisher(bench.mqtt, remark)))
         station = Station(sensors, publisher, remark)

@@ -9,7 +9,7 @@ from pvemu.cli import output
 from pvemu.cli.fits import flags, results
 from pvemu.cli.flags import tracer
 from pvemu.cli.flags.overrides import overrides, section_from_flags
-from pvemu.control.signals import exit_for, on_stop_signals
+from pvemu.control.signals import on_stop_signals
 from pvemu.errors import InputError
 from pvemu.model.constants import STC_IRRADIANCE, STC_TEMP_C
 from pvemu_drivers.errors import ReplyError
@@ -76,10 +76,7 @@ def _check_outputs(args: argparse.Namespace) -> None:
 def _capture(settings: TracerSettings, module: "Module | None") -> tuple[str, Sweep]:
     from pvemu.bench.sensor_driver import open_bench_tracer
 
-    def stop(number: int) -> None:
-        raise exit_for(number)
-
-    with on_stop_signals(stop), closing(open_bench_tracer(settings, module)) as tester:
+    with on_stop_signals(), closing(open_bench_tracer(settings, module)) as tester:
         return tester.identity, tester.sweep()
 
 

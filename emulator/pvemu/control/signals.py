@@ -4,6 +4,7 @@ import signal
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from typing import NoReturn
 
 # Ctrl-Z (SIGTSTP) is among them: a suspended loop would leave the supply unattended.
 STOP_SIGNALS = [
@@ -13,13 +14,13 @@ STOP_SIGNALS = [
 ]
 
 
-def exit_for(signal_number: int) -> BaseException:
-    """The exception that unwinds a program as this signal asks."""
-    return KeyboardInterrupt() if signal_number == signal.SIGINT else SystemExit(128 + signal_number)
+def leave(signal_number: int) -> NoReturn:
+    """Unwind the program as this signal asks."""
+    raise KeyboardInterrupt() if signal_number == signal.SIGINT else SystemExit(128 + signal_number)
 
 
 @contextmanager
-def on_stop_signals(handle: Callable[[int], None]) -> Iterator[None]:
+def on_stop_signals(handle: Callable[[int], None] = leave) -> Iterator[None]:
     """Call `handle` for each such signal. Only the main thread can; elsewhere this does nothing."""
     if threading.current_thread() is not threading.main_thread():
         yield

@@ -31,7 +31,7 @@ class SetpointSteering:
         self._law = law
 
     def set_readback_steps(self, step_v: float, step_a: float) -> None:
-        getattr(self._law, "set_readback_steps", max)(step_v, step_a)
+        self._law.set_readback_steps(step_v, step_a)
 
     def steer(
         self, curve: Curve, voltage_v: float, current_a: float, time_s: float, /
@@ -59,6 +59,7 @@ class CurveSteering:
     ) -> tuple[float, float]:
         if self._stage < self.SOFT_START_STAGES and time_s - self._stage_began_s >= self._stage_s:
             self._stage, self._stage_began_s = self._stage + 1, time_s
+            self._load_due_s = time_s  # or a slow instrument's soft start would run into the scores
         self._stage_began_s = min(self._stage_began_s, time_s)
         if time_s >= self._load_due_s and self._loaded != (curve, self._stage):
             self.load(curve)
