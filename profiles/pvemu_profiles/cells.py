@@ -26,7 +26,8 @@ def tidy_cell(text: str) -> str:
     """Without outer spaces, and with full-width and typographic characters made plain."""
     if text.isascii():
         return text.strip()
-    return unicodedata.normalize("NFKC", text.replace("º", "°")).translate(_SIGNS).strip()
+    pieces = text.replace("º", "°").split("²")  # kept, so that a column's name is shown as it was written
+    return "²".join(unicodedata.normalize("NFKC", piece) for piece in pieces).translate(_SIGNS).strip()
 
 
 def is_missing(text: str) -> bool:
@@ -68,7 +69,7 @@ def evident_decimal_mark(cells: Iterable[str]) -> str | None:
     return max(votes, key=lambda mark: votes[mark]) if any(votes.values()) else None
 
 
-def likely_decimal_mark(column: Sequence[str]) -> str | None:
+def likely_decimal_mark(column: Sequence[str], separator: str | None = None) -> str | None:
     """The mark of one column. 1,013 counts thousands if the column also holds 950, else it is a fraction."""
     if evident := evident_decimal_mark(column):
         return evident
@@ -76,6 +77,8 @@ def likely_decimal_mark(column: Sequence[str]) -> str | None:
     if not marked:
         return None
     mark, other = ".," if "." in marked[0] else ",."
+    if mark == "." and separator == ",":
+        return mark
     has_hundreds = any(re.fullmatch(r"[1-9]\d\d", cell.strip()) for cell in column)
     return other if has_hundreds and all(len(cell.lstrip("+-")) == 5 for cell in marked) else mark
 
@@ -85,7 +88,7 @@ def split_unit(header: str) -> tuple[str, str]:
 
     The unit is "" where there is none. Whatever closes the header in brackets counts as one.
     """
-    header = tidy_cell(header)
+    header = tidy_cell(header).replace("²", "2")
     found = _BRACKETED.search(header) or _SUFFIXED.search(header)
     if not found or not found.start():
         return header, ""

@@ -61,7 +61,8 @@ def read_table(path: Path, limit_bytes: int = TABLE_LIMIT_BYTES, sheet: str | No
 def parse_table(text: str, path: Path, first_line: int = 1) -> Table:
     """The table in `text`, which starts at `first_line` of `path`."""
     lines = text.split("\n")
-    return _table(path, list(split_lines(lines, detect_separator(lines), first_line)))
+    separator = detect_separator(lines)
+    return _table(path, list(split_lines(lines, separator, first_line)), separator)
 
 
 def detect_separator(lines: Sequence[str]) -> str:
@@ -120,10 +121,11 @@ def _spread(items: Sequence[_Item]) -> Sequence[_Item]:
     return items[:: len(items) // _SAMPLE_ROWS | 1]
 
 
-def _table(path: Path, rows: list[Row]) -> Table:
+def _table(path: Path, rows: list[Row], separator: str | None = None) -> Table:
     if not rows:
         raise InputError(f"{path}: the file is empty. Export it again.")
     sample = [row.cells for row in _spread(rows)]
     mark = evident_decimal_mark(itertools.chain.from_iterable(sample))
     columns = itertools.zip_longest(*sample, fillvalue="")
-    return Table(path, rows, mark or next(filter(None, map(likely_decimal_mark, columns)), "."))
+    likely = (likely_decimal_mark(column, separator) for column in columns)
+    return Table(path, rows, mark or next(filter(None, likely), "."))

@@ -1,6 +1,7 @@
 import datetime as dt
 import math
 import time
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -52,7 +53,7 @@ def test_the_range_bounds_voltage_and_current_tightly(points):
         return g * (1 + 0.0005 * (t - 25))
 
     replay = Replay.from_points(points)
-    times = np.concatenate([np.linspace(a[0], b[0], 400) for a, b in zip(points, points[1:], strict=False)])
+    times = np.concatenate([np.linspace(a[0], b[0], 400) for a, b in pairwise(points)])
     played = [replay.at(t) for t in times.tolist()]
     for quantity in (voc, isc):
         bound, reached = (

@@ -121,8 +121,11 @@ def test_an_epw_of_quarter_hours_with_missing_codes(load):
 
 @pytest.mark.parametrize(
     ("section", "time", "light"),
-    [("hourly", "time", {"G(i)": 500}), ("hourly", "time", {"Gb(i)": 400, "Gd(i)": 99, "Gr(i)": 1})]
-    + [("tmy_hourly", "time(UTC)", {"Gd(h)": 50, "G(h)": 500, "IR(h)": 300})],
+    [
+        ("hourly", "time", {"G(i)": 500}),
+        ("hourly", "time", {"Gb(i)": 400, "Gd(i)": 99, "Gr(i)": 1}),
+        ("tmy_hourly", "time(UTC)", {"Gd(h)": 50, "G(h)": 500, "IR(h)": 300}),
+    ],
 )
 def test_pvgis_json(load, save, section, time, light):
     records = [{time: f"20160601:{hour}10", "P": 1.013, **light, "T2m": 21.5} for hour in (10, 11, 12)]

@@ -54,6 +54,8 @@ def test_a_spreadsheet_export(load, save, encoding, separator, mark):
         ["Time,Solar,Panel", "0 s,100 W/m²,86 °F", "10 s,1013 W/m²,104 °F"],
         ["sep=;", "t;G;T", "0;100;30", "10;1013;40"],
         ["time,irradiance_mw_cm2,tmod,", "0,10,30,", "10,101.3,40,"],
+        ['millis,"Solar Radiation, kW/m² (S/N: 1)","Temp, °F (S/N: 2)"', "0,0.1,86", "10000,1.013,104"],
+        ["Date;Heure;Ensoleillement;T module", "13/06/2024;10h00:00;100;30", "13/06/2024;10h00:10;1013;40"],
         ["time,ghi,tmod", "0,100,30", "time,ghi,tmod", "", "10,1013,40"],
         ["timestamp ghi tmod", "2024-06-13 10:00:00 100 30", "2024-06-13 10:00:10 1013 40"],
         ["Time,Irradiance,Temperature", ",POA,Module", "s,W/m2,C", "0,100,30", "10,1013,40"],
@@ -72,6 +74,7 @@ def test_small_tables(load, lines):
         ("ghi,poa_1,poa_2", {"irradiance": "poa_1"}),
         ("Clearsky GHI,DNI,GHI_Max,GHI_Avg", {"irradiance": "GHI_Avg"}),
         ("G_h,POA_S", {"irradiance": "POA_S"}),
+        ("Global 90-North,Global CMP22 [W/m²]", {"irradiance": "Global CMP22 [W/m²]"}),
         ("poa_rear,poa_diffuse,ghi", {"irradiance": "ghi"}),
         ("REFCELL1TEMP,REFCELL1IRRAD,MODTEMP1", {"irradiance": "REFCELL1IRRAD", "cell_temp": "MODTEMP1"}),
         ("PTemp_C,SlrW_Avg,AirTC_Avg", {"irradiance": "SlrW_Avg", "air_temp": "AirTC_Avg"}),
@@ -250,3 +253,11 @@ def test_a_mangled_table_gives_a_playable_profile_or_a_message(load, edits):
         assert profile.duration_s > 0 and (np.diff(profile.time_s) >= 0).all()
         assert 0 <= profile.irradiance.min() <= profile.irradiance.max() <= 2000
         assert np.isfinite(profile.series["cell_temp"]).all()
+
+
+def test_between_commas_a_point_is_a_decimal_mark(load):
+    assert load(["t,G", "0,950", "1,1.125"]).irradiance.tolist() == [950, 1.125]
+
+
+def test_a_file_may_open_with_a_night_of_empty_cells(load):
+    assert load(minutes([""] * 400 + [300, 400])).irradiance.tolist() == [300, 400]

@@ -23,6 +23,7 @@ SPELLINGS = [
     ("Date;Time", "%Y%m%d;%H%M"),
     ("Date;Time", "%Y%m%d;%H%M%S"),
     ("Date;Hour;Minute", "%Y-%m-%d;%H;%M"),
+    ("Date;HOUR-MST;Minute", "%m/%d/%Y;%H;%M"),
     ("Year;DOY;HHMM", "%Y;%j;%H%M"),
     ("YYYY;MM;DD;hh;mm;ss", "%Y;%m;%d;%H;%M;%S"),
     ("YEAR;MO;DY;HR;MIN", "%y;%m;%d;%H;%M"),

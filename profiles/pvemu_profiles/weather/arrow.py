@@ -8,7 +8,7 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 Cells: TypeAlias = Any
-"""A pyarrow array without nulls: of text, or of floats where the file stores them as such."""
+"""A pyarrow array without nulls: of text, or of floats or timestamps where the file stores them as such."""
 
 
 def to_numpy(array: Any) -> NDArray[Any]:

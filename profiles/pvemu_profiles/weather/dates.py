@@ -68,8 +68,8 @@ class Dates:
         misfits = {order: int(np.isnan(self._distinct_s(order)).sum()) for order in orders}
         if min(misfits.values()) > np.isnan([self._distinct_s(order) for order in orders]).all(0).sum():
             raise found.error(
-                "some dates have the day first and some the month, as when a spreadsheet converts only a part. "
-                "Export it again, or give --date-order to leave the others out."
+                "some dates have the day first and some the month, as when a spreadsheet converts only "
+                "a part. Export it again, or give --date-order to leave the others out."
             )
         orders = [order for order in orders if misfits[order] == min(misfits.values())]
         if all(

@@ -18,6 +18,7 @@ _HEADER_ROWS = 6
 _NAMING = re.compile(r"time|date|stamp|year|hour|irr|rad|ghi|poa|glob|sol|temp|wind|zeit|datum|strahl", re.I)
 # The last letter of POA_S or GHI_A tells sensors apart, and is no unit.
 _LETTERED = re.compile(r"(?!t|.*temp)(g|.*(ghi|poa|gti|irr).*)[\s_]([a-z]|min)", re.I)
+_UNMISTAKABLE = re.compile(r"° ?[CF]\b|deg ?[CF]\b|\bk?Wh?/m\^?[2²]|\bkW\b|km/h|\bmph\b|Вт/м.", re.I)
 _WITH_UNIT = re.compile(r"[-+]?[\d.,]+\s*([^\d\s.,:].{0,7})")
 
 
@@ -44,9 +45,11 @@ class Column:
         parts = re.split(r"[\s_]+", self.name)
         tails = ("".join(parts[-count:]) for count in (3, 2, 1) if len(parts) > count)
         stated = (self.suffix, *self.below, *bracketed, split_unit(self.name)[1], *tails)
+        stated += tuple(_UNMISTAKABLE.findall(self.name))
         if self._is_symbol or _LETTERED.fullmatch(self.name):
             stated = (self.suffix, *self.below)
-        return next(filter(None, map(find_unit, (*stated, self.name if "/" in self.name else ""))), None)
+        units = filter(None, map(find_unit, (*stated, self.name if "/" in self.name else "")))
+        return next((unit for unit in units if unit.quantity != "time" or not self._is_symbol), None)
 
     @cached_property
     def text(self) -> str:
@@ -151,7 +154,7 @@ def find_layout(source: Source) -> Layout:
 
 def _suffix(cell: str) -> str:
     found = _WITH_UNIT.fullmatch(cell)
-    return found[1] if found and find_unit(found[1]) else ""
+    return found[1].replace("²", "2") if found and find_unit(found[1]) else ""
 
 
 def _kind(cell: str) -> str:
@@ -168,6 +171,8 @@ def _data_rows(head: list[Row]) -> tuple[list[bool], list[int]]:
     counts = [row.count("number") + row.count("stamp") for row in kinds]
     valued = [row for row, count in zip(kinds, counts, strict=True) if count >= 2]
     valued = [row for row in valued if "stamp" in row] if sum("stamp" in r for r in valued) > 2 else valued
+    if len(valued) < 2:  # a night may be written as stamps alone
+        valued = [row for row in kinds if "stamp" in row]
     usual = valued[len(valued) // 2 :]
     tally = Counter((index, kind) for row in usual for index, kind in enumerate(row))
     stamped, numeric = (

@@ -11,6 +11,8 @@ from pvemu_profiles.cells import is_missing, likely_decimal_mark, parse_number
 from pvemu_profiles.profile import Floats
 from pvemu_profiles.weather.arrow import Cells, to_numpy
 
+_LARGEST = 1e30  # loggers write the largest float for a missing value
+
 
 @dataclass
 class NumberReader:
@@ -20,6 +22,7 @@ class NumberReader:
     """None where the top of the file does not show it."""
     suffix: str = ""
     """A unit that follows each number."""
+    separator: str | None = None
 
     def __post_init__(self) -> None:
         self.unreadable: tuple[int, str] | None = None
@@ -28,11 +31,16 @@ class NumberReader:
     def read(self, cells: Cells, lines: NDArray[np.int32]) -> Floats:
         if pa.types.is_floating(cells.type):
             return _finite(to_numpy(cells))
+        cells = cells.cast(pa.string())
         if self.suffix:
             cells = pc.ascii_trim(
                 pc.replace_substring(pc.utf8_normalize(cells, "NFKC"), self.suffix, ""), " "
             )
-        mark = self.decimal_mark or likely_decimal_mark(pc.unique(cells)[:3000].to_pylist()) or "."
+        mark = (
+            self.decimal_mark
+            or likely_decimal_mark(pc.unique(cells)[:3000].to_pylist(), self.separator)
+            or "."
+        )
         if mark == ".":
             try:
                 return _finite(to_numpy(cells.cast(pa.float64())))
@@ -53,4 +61,4 @@ class NumberReader:
 
 
 def _finite(numbers: Floats) -> Floats:
-    return np.where(np.isfinite(numbers), numbers, np.nan)
+    return np.where(np.abs(numbers) < _LARGEST, numbers, np.nan)

@@ -10,12 +10,13 @@ _STATISTIC = (
     r"|(?<!\d )\bmin(imum)?\b|accum|\bcum|\b(daily|today)\b"
 )
 _TEMPERATURE = (
-    r"temp(?!o|s\b)|\btmp|^t ?(pv|bom|a|c|m)?( \d+)?( [cfk])?( avg)?$|\bt ?(mod|cell|amb|air|zell)|温度"
-    r"|dry ?bulb|^t ?2 m\b|^t ?(dry|array)|^(air|amb|mod|cell|panel) ?t ?[cfk]?\b"
+    r"temp(?!o|s\b)|\btmp|^t ?(pv|bom|a|c|m)?( \d+)?( [cfk])?( avg)?$"
+    r"|温度|темп|\bt ?(mod|cell|amb|air|zell)|dry ?bulb|^t ?2 m\b|^t ?(dry|array)"
+    r"|^(air|amb|mod|cell|panel) ?t ?[cfk]?\b"
 )
 _OTHER_LIGHT = (
-    r"clear|clrsky|\bcs\b|\betrn?\b|extra|\btoa\b|illum|\blum|\buv|\bpar\b|\bppfd|\bir\b|infra|long ?wave|\blw"
-    r"|\bnet|refl|upwell|\b(up|out|uw|rear|back|zenith|azimuth|angle|elevation|height|duration|time)\b"
+    r"clear|clrsky|\bcs\b|\betrn?\b|extra|\btoa\b|illum|\blum|\buv|\bpar\b|\bppfd|\bir\b|infra|long ?wave"
+    r"|\blw|\bnet|refl|upwell|\b(up|out|uw|rear|back|zenith|azimuth|angle|elevation|height|duration|time)\b"
     r"|albedo|^gr i|thermal|terrestrial|volt|current|\bbhi\b|\bratio\b"
 )
 _DIRECT = r"\bdni|\bbni\b|dire[ck]t|\bbeam|^gb [ni]\b|\bdn\b|\bdir\b"
@@ -23,13 +24,14 @@ _DIFFUSE = r"\bdhi|diff?us|\bdiff?\b|^gd [hi]\b|\bdf\b"
 _IN_PLANE = (
     r"poa|plane|\bg ?ti\b|tilt|incl|^g (i|t|mod\w*)\b|^gi$|glob ?(inc|eff)|effective|geneigt|modulebene"
 )
+_FACING = r"\b\d+ (south|north|east|west)\b"
 _REFERENCE_CELL = r"ref\w* ?cell"
 _HORIZONTAL = r"ghi|glob|horiz|^g ?h\b|^gh[ir]?\b|\bsw ?(in|d|dn|down|dwn)\b|\bdw solar|\bssrd\b|short ?wave"
 _SUNLIGHT = (
     r"irr|radia|\b[sg]?rad\b|sol ?rad|\bslr|pyrano|\bpyr|insol|strahl|straling|eclairement|ensoleil"
     r"|rayonn|^(g|e|ee|sun|solar|sr|rs)( \d+)?( avg)?$|\bw ?m 2\b|辐照|日射"
 )
-_CELL = r"cell|mod(?!e)|panel|\bbom\b|\bpv\b|\bt ?pv|back|zell|\bt ?array|^t ?[cm]( \d+)?$|组件"
+_CELL = r"cell|mod(?!e)|mdul|panel|\bbom\b|\bpv\b|\bt ?pv|back|zell|\bt ?array|^t ?[cm]( \d+)?$|组件"
 _AIR = (
     r"\bt?air|amb|dry ?bulb|^t ?2 m\b|^t ?a( \d+)?$|\bout(door|side)|luft|aussen|umgebung|\bext|\btdry|环境"
 )
@@ -42,7 +44,7 @@ _POWER = (
     r"power(?! ?factor)|leistung|puissance|potencia|potenza|w ?[ad]c\b|\bp ?(dc|ac|mpp?)\b"
     r"|^p( ?(max|pv|meas\w*|out))?( \d+)?( k?w)?$"
 )
-_WEATHER = rf"{_WIND}|humid|^rh\b|pressure|{_DIRECT}|{_DIFFUSE}|{_HORIZONTAL}"
+_WEATHER = rf"{_WIND}|\bhum|^rh\b|pressure|{_DIRECT}|{_DIFFUSE}|{_HORIZONTAL}"
 
 
 def _has(column: Column, pattern: str) -> bool:
@@ -68,6 +70,10 @@ def _light(layout: Layout) -> list[Column]:
 
 
 def is_in_plane(column: Column) -> bool:
+    return _names_plane(column) or _has(column, _FACING)
+
+
+def _names_plane(column: Column) -> bool:
     return _has(column, rf"{_IN_PLANE}|{_REFERENCE_CELL}|^g[bdr] i$") and not _has(column, "horiz|ghi")
 
 
@@ -78,11 +84,11 @@ def irradiance_choices(layout: Layout, horizontal_first: bool) -> list[list[Colu
         if _has(column, f"{_DIRECT}|{_DIFFUSE}") or _has(column, r"\bnormal\b"):
             continue
         is_lit = _has(column, _SUNLIGHT) or (column.unit is not None and column.unit.quantity != "power")
-        if is_in_plane(column) and (is_lit or _has(column, r"poa|\bg ?t?i\b|glob|^g ")):
+        if _names_plane(column) and (is_lit or _has(column, r"poa|\bg ?t?i\b|glob|^g ")):
             rank = 1 if _has(column, _REFERENCE_CELL) and not _has(column, _IN_PLANE) else 0
             rank += 4 * horizontal_first
         elif _has(column, _HORIZONTAL) and (is_lit or not _has(column, r"horiz") or _has(column, "glob")):
-            rank = 2
+            rank = 3 if _has(column, _FACING) else 2
         elif is_lit:
             rank = 3
         else:

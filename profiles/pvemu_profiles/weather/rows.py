@@ -1,5 +1,6 @@
 """The chosen columns of a whole file, in order of time."""
 
+from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
@@ -15,7 +16,6 @@ from pvemu_profiles.weather.findings import Findings, counted
 from pvemu_profiles.weather.layout import Column, Layout
 from pvemu_profiles.weather.numbers import NumberReader
 from pvemu_profiles.weather.sources import Source, check_rows
-from pvemu_profiles.weather.stamps import Stamps
 from pvemu_profiles.weather.time_columns import TimeColumns
 from pvemu_profiles.weather.timeline import Kind, Written, steady_time, usual_step_s
 
@@ -47,10 +47,14 @@ def read_rows(
     found: Findings,
 ) -> Rows:
     """The first of `columns` is the irradiance."""
-    readers = {column.index: NumberReader(layout.decimal_mark, column.suffix) for column in columns}
+    readers = {
+        column.index: NumberReader(layout.decimal_mark, column.suffix, source.separator) for column in columns
+    }
     table = _gather(source, layout, times, columns, readers, found)
     kind = _add_dates(table, times, settings, found)
     _drop_untimed(table, columns[0].index, times, found)
+    if len(table["seconds"]) < 2:
+        raise found.error("only one row has a time. A profile needs two.", table["lines"][0])
     steps_s = np.diff(table["seconds"])
     if np.sum(steps_s < 0) > 0.75 * np.sum(steps_s != 0):
         found.note("The rows run backwards in time, and were turned round.")
@@ -92,7 +96,7 @@ def _gather(
 ) -> _Table:
     flags = {column.index: column.flag_index for column in columns if column.flag_index is not None}
     indexes = sorted({*readers, *flags.values(), *(column.index for column in times.parts.values())})
-    pieces: dict[str | int, list[NDArray[Any]]] = {key: [] for key in ("lines", *Stamps._fields, *readers)}
+    pieces: dict[str | int, list[NDArray[Any]]] = defaultdict(list)
     misshapen: list[int] = []
     count = 0
     for batch in source.batches(layout.first_line, indexes, len(layout.columns)):

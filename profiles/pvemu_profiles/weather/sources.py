@@ -141,6 +141,8 @@ def parquet_source(path: Path) -> Source:
 
 
 def _parquet_cells(column: Any) -> Cells:
+    if pa.types.is_timestamp(column.type) and not column.null_count:
+        return column
     if pa.types.is_duration(column.type):
         column = pc.divide(
             column.cast(pa.duration("ns")).cast(pa.int64()).cast(pa.float64(), safe=False), 1e9

@@ -9,6 +9,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
+import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
@@ -41,7 +42,7 @@ _DATES = (
     rf"{_NAME}[-./ ]*(?P<day>00?)(?=,? +00?:)",
 )
 _ZONE = (
-    rf"(?: ?(?P<half>[ap])\.? ?m\.?)?(?: ?(?P<zone>{'|'.join(ZONE_HOURS)}))?"
+    rf"(?: ?(?P<half>[ap])(?:\.? ?m\.?)?)?(?: ?(?P<zone>{'|'.join(ZONE_HOURS)}))?"
     r"(?: ?(?P<sign>[-+])(?P<zh>00?):?(?P<zm>00)?)?"
 )
 _COMPACT = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])[0-3]\d([0-2]\d([0-5]\d){0,2})?")
@@ -51,7 +52,7 @@ _SHAPES = [
     re.compile(pattern, re.I)
     for pattern in (
         r"(?P<min>00?):(?P<s>00)[.,](?P<fraction>0{1,9})",
-        rf"(?:(?P<days>0{{1,4}}) days?,? )?(?P<h>0{{1,5}}):(?P<min>00?)(?::{_SECONDS})?{_ZONE}",
+        rf"(?:(?P<days>0{{1,4}}) days?,? )?(?P<h>0{{1,5}})[:h](?P<min>00?)(?::{_SECONDS})?{_ZONE}",
         r"(?P<h>00?) ?(?P<half>[ap])m",
         *(rf"{weekday}{date}{_AFTER_DATE}" for weekday in ("", r"[^\W\d_]{2,}\.?,? ") for date in _DATES),
     )
@@ -77,6 +78,9 @@ def stamp_parts(cell: str) -> set[str]:
 
 
 def read_stamps(cells: Cells) -> Stamps:
+    if pa.types.is_timestamp(cells.type):
+        return _from_timestamps(cells)
+    cells = cells.cast(pa.string())
     starts, content = text_bytes(cells)
     if content.max(initial=0) > 127:
         starts, content = text_bytes(text_array([tidy_cell(cell) for cell in cells.to_pylist()]))
@@ -92,6 +96,19 @@ def read_stamps(cells: Cells) -> Stamps:
             parts = _read_shape(fields, digits, starts[rows])
             stamps.date_code[rows], stamps.seconds[rows], stamps.utc_offset_s[rows] = parts
     return stamps
+
+
+def _from_timestamps(cells: Cells) -> Stamps:
+    """Far quicker than through text, above all with a time zone."""
+    absolute, local = (
+        to_numpy(array.cast(pa.int64())).view(f"datetime64[{cells.type.unit}]")
+        for array in (cells, pc.local_timestamp(cells))
+    )
+    days, years, second = local.astype("datetime64[D]"), local.astype("datetime64[Y]"), np.timedelta64(1, "s")
+    year = (years.astype(np.int64) + 1970).clip(1, 9999)
+    codes = date_codes(Spelling.DAY_OF_YEAR, year, 0, (days - years).astype(np.int64) + 1)
+    offsets_s = (local - absolute) / second if cells.type.tz else np.full(len(cells), np.nan)
+    return Stamps(codes, (local - days) / second, offsets_s.astype(np.float32))
 
 
 class _Field(NamedTuple):

@@ -7,7 +7,6 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
-import pyarrow as pa
 from numpy.typing import NDArray
 
 from pvemu_profiles.cells import likely_decimal_mark, parse_number
@@ -27,12 +26,14 @@ _PART_NAMES = {
     "month": r"month|mo|mon|monat|mois|mes|mese",
     "day": r"day|dy|dd|tag|jour|dia|giorno|day of month",
     "doy": r"doy( \d{4})?|day ?of ?(the )?year|j ?day|julian( day)?|yday",
-    "hour": r"hours?|hr|hh|h|stunde|heure|hora|ora|hour (of day|ending)",
+    "hour": rf"hours?|hr|hh|h|stunde|heure|hora|ora|hour (of day|ending|{'|'.join(ZONE_HOURS)})",
     "minute": r"minutes?|min|mi|mn|minuten?|minuto",
     "second": r"seconds?|secs?|ss|sekunden?",
     "hhmm": rf"hhmm|hour minute|hr ?min|time( hhmm(ss)?)?|hhmmss|{'|'.join(ZONE_HOURS)}",
 }
-_TIME_NAME = r"time|date|stamp|epoch|unix|elapsed|zeit|datum|\btemps\b|\btiempo|\btempo\b|fecha|^ts?\b|时间"
+_TIME_NAME = (
+    r"time|date|stamp|epoch|unix|elapsed|zeit|datum|\btemps\b|\btiempo|\btempo\b|fecha|^ts?\b|时间|время"
+)
 _FIXED_KINDS = ("EPW", "SURFRAD", "SOLRAD", "SRML")
 _SECONDS_IN = {"hour": HOUR_S, "minute": 60, "second": 1}
 _SPREADSHEET_1970 = 25569
@@ -42,7 +43,7 @@ _SPREADSHEET_1970 = 25569
 @dataclass
 class TimeColumns:
     parts: dict[str, Column]
-    """By what each holds: `stamp`, `time`, `count`, `hhmmss`, a day's `fraction`, or a key of `_PART_NAMES`."""
+    """By content: `stamp`, `time`, `count`, `hhmmss`, a day's `fraction`, or a key of `_PART_NAMES`."""
     decimal_mark: str | None
     meaning: str = ""
     """Of a count: `elapsed`, `Unix time` or `spreadsheet days`."""
@@ -86,7 +87,7 @@ class TimeColumns:
         code, seconds, offset_s = np.zeros(count, np.int64), np.zeros(count), np.full(count, np.nan, "f4")
         for part in ("stamp", "time"):
             if part in self.parts:
-                stamps = read_stamps(batch.columns[self.parts[part].index].cast(pa.string()))
+                stamps = read_stamps(batch.columns[self.parts[part].index])
                 code = stamps.date_code if part == "stamp" else code
                 seconds = seconds * 0 + stamps.seconds * self.count_s
                 offset_s = np.fmax(offset_s, stamps.utc_offset_s)

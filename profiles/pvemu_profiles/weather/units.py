@@ -17,7 +17,7 @@ class Unit(NamedTuple):
 
 _PER_AREA = {"W": 1, "kW": 1e3}, {"Wh": 3600, "kWh": 3.6e6, "kWhr": 3.6e6, "J": 1, "kJ": 1e3, "MJ": 1e6}
 _TIME_WORDS = {
-    "ms": "ms|msec|milliseconds?",
+    "ms": "ms|msec|millis|milliseconds?",
     "s": "s|secs?|seconds?|sekunden",
     "min": "mins?|minutes?|minuten",
     "h": "h|hrs?|hours?|stunden",
@@ -37,6 +37,7 @@ _UNITS = (
     ),
     (rf"mwcm{_SQUARE}", Unit("mW/cm²", "irradiance", 10)),
     (rf"jcm{_SQUARE}", Unit("J/cm²", "irradiation", 1e4)),
+    ("втм[2²]", Unit("W/m²", "irradiance")),
     ("suns", Unit("suns", "irradiance", 1000)),
     (rf"{_DEGREES}(?:c|celsius)", Unit("°C", "temperature")),
     (rf"{_DEGREES}(?:f|fahrenheit)", Unit("°F", "temperature", 5 / 9, -160 / 9)),
