@@ -25,6 +25,12 @@ if TYPE_CHECKING:
     from pvemu.bench.bench import Bench
 
 
+_PLANNED = (
+    *("number", "name", "table", "test", "settling_s", "measuring_s", "duration_s"),
+    *("mpp_voltage_v", "power_percent", "slope_w_m2_s"),
+)
+
+
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "test", nargs="?", metavar="TEST", help="static, dynamic, shading or a procedure file"
@@ -54,8 +60,6 @@ def _show_plan(args: argparse.Namespace, settings: BenchSettings, plan: Plan) ->
 
     seen = preview(settings, plan)
     outline = seen.outline
-    planned = ("number", "name", "table", "test", "settling_s", "measuring_s", "duration_s")
-    planned += ("mpp_voltage_v", "power_percent", "slope_w_m2_s")  # type: ignore[assignment]
     result = {
         "name": outline.name,
         "quick": outline.quick,
@@ -65,7 +69,7 @@ def _show_plan(args: argparse.Namespace, settings: BenchSettings, plan: Plan) ->
         "highest_power_w": seen.power_w,
         "notes": seen.notes,
         "tables": msgspec.to_builtins(outline.tables),
-        "steps": [{key: getattr(step, key) for key in planned} for step in outline.steps],
+        "steps": [{key: getattr(step, key) for key in _PLANNED} for step in outline.steps],
     }
     reach = f"The curves reach {seen.voltage_v:.4g} V, {seen.current_a:.4g} A and {seen.power_w:.5g} W."
     emit(args, result, "\n".join((plan_text(outline), "", reach, *seen.notes)))

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from pvemu.bench.emulator import bench_from_arguments
+from pvemu.bench.arguments import bench_from_arguments
 from pvemu.procedures.planning import plan_test
 from pvemu.procedures.running import ProcedureRun
 from pvemu.procedures.settings import PassLimits, ProcedureOptions

@@ -33,13 +33,14 @@ def judge(plan: Plan, measured: Sequence[StepResult], is_metered: bool) -> Resul
         checks += (own := list(_step_checks(step, result, limits)))
         steps[index] = msgspec.structs.replace(result, status=_status_after(own, result.status))
     headlines = [figure.value for figure in figures if figure.is_headline]
+    known = [value for value in headlines if value is not None]
     verdict, reason = _verdict(steps, checks)
     return Results(
         name=plan.name,
         quick=plan.procedure.quick and bool(plan.procedure.include),
         verdict=verdict,
         reason=reason,
-        mppt_efficiency_percent=None if None in headlines else min(headlines, default=None),  # type: ignore[type-var]
+        mppt_efficiency_percent=min(known, default=None) if len(known) == len(headlines) else None,
         duration_s=plan.duration_s,
         notes=plan.notes,
         tables=tuple(

@@ -73,7 +73,7 @@ def _plan(bench: BenchSettings, procedure: Procedure) -> Plan:
         elif test == "dynamic":
             steps += standard.dynamic_steps(procedure, rated_v)
         else:
-            steps += standard.shading_steps(procedure, rated_v, _patterns(procedure))
+            steps += standard.shading_steps(procedure, rated_v, _patterns(procedure, bench))
     taken, points_left = {step.table for step in steps}, MOST_POINTS
     for number, own in enumerate(procedure.step, 1):
         steps.append(step := _own_step(number, own, procedure, rated_v, notes))
@@ -140,9 +140,15 @@ def _unused_settings(bench: BenchSettings) -> Iterator[str]:
         yield f"The test sets its own conditions, so it does not use the bench's {', '.join(unused)}."
 
 
-def _patterns(procedure: Procedure) -> list[str]:
+def _patterns(procedure: Procedure, bench: BenchSettings) -> list[str]:
     given = [re.sub(r"[\s_]+", "-", pattern.strip().lower()) for pattern in procedure.patterns]
-    return list(dict.fromkeys(filter(None, given))) or [*FIXED_PATTERNS, *MOVING_PATTERNS]
+    # On a small array these two are the same as half-string and one-module.
+    repeats = {
+        "corner": all(channel.array.parallel == 1 for channel in bench.channels),
+        "edge": all(channel.module and channel.array.series == 1 for channel in bench.channels),
+    }
+    usual = [name for name in (*FIXED_PATTERNS, *MOVING_PATTERNS) if not repeats.get(name)]
+    return list(dict.fromkeys(filter(None, given))) or usual
 
 
 def _own_step(

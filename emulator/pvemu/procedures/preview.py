@@ -7,6 +7,7 @@ from pvemu.bench.envelope import Envelope
 from pvemu.bench.settings import BenchSettings
 from pvemu.bench.stage import Stages
 from pvemu.errors import InputError
+from pvemu.model.curve import Curve
 from pvemu.procedures.judging import judge, refuse_idle_limits
 from pvemu.procedures.plan import Plan
 from pvemu.procedures.scenes import ChannelScenes
@@ -24,7 +25,8 @@ class Preview(NamedTuple):
 
 
 def preview(settings: BenchSettings, plan: Plan) -> Preview:
-    is_metered, notes, curves = settings.meter is not None, list(plan.notes), []
+    is_metered, notes = settings.meter is not None, list(plan.notes)
+    curves: list[Curve] = []
     refuse_idle_limits(plan, is_metered)
     with ExitStack() as stack:
         stages = Stages(settings, stack, lambda _: None)

@@ -35,7 +35,7 @@ def with_speed_findings(
                 sums[number] += _count(own, part, facts.rate_hz)
         for number, counts in sums.items():
             part = parts[number - 1][channel]
-            finding = _finding(*counts.tolist(), facts.rate_hz) or part.too_fast
+            finding = _finding(counts.tolist(), facts.rate_hz) or part.too_fast
             parts[number - 1][channel] = msgspec.structs.replace(part, too_fast=finding)
     return tuple(map(tuple, parts))
 
@@ -46,8 +46,8 @@ def _count(rows: Rows, part: Measurement, rate_hz: float) -> tuple[float, float,
         return 0.0, 0.0, 0.0, 0.0
 
     def changed(field: str, step: float = 0.0) -> Rows:
-        values = rows[field]
-        return np.abs(np.diff(values)) > _JUMP_SHARE * np.abs(values).mean() + 1.5 * step  # type: ignore[no-any-return]
+        least = _JUMP_SHARE * float(np.abs(rows[field]).mean()) + 1.5 * step
+        return np.abs(np.diff(rows[field])) > least
 
     def in_wake(events: Rows) -> Rows:
         return np.convolve(events, np.ones(_WAKE_TICKS))[: len(events)] > 0
@@ -66,7 +66,8 @@ def _count(rows: Rows, part: Measurement, rate_hz: float) -> tuple[float, float,
     )
 
 
-def _finding(ticks: float, off: float, squares: float, by_device: float, rate_hz: float) -> str | None:
+def _finding(counts: Sequence[float], rate_hz: float) -> str | None:
+    ticks, off, squares, by_device = counts
     is_small = squares <= ticks * _OFF_CURVE_PERCENT**2 and off <= _NOTICEABLE_SHARE * ticks
     if is_small or by_device < _MOST * squares:
         return None

@@ -32,5 +32,5 @@ def write_reports(
         "xml": lambda: render_junit(report),
     }
     for form, path in targets:
-        write_whole(path, renderers[form]().encode("utf-8", "replace"))  # type: ignore[no-untyped-call]
+        write_whole(path, renderers[form]().encode("utf-8", "replace"))
     return report

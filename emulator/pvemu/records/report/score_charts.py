@@ -21,6 +21,11 @@ class Chart(NamedTuple):
     figure: "Figure"
 
 
+def as_label(text: str) -> str:
+    """A user's text for a chart. A control character would break the SVG."""
+    return plotting.plain("".join(letter if letter.isprintable() else " " for letter in text))
+
+
 def score_charts(tests: Sequence[Results]) -> Iterator[Chart]:
     """`tests` holds one run's results, or the earlier's and the later's."""
     legend = "Bars show the uncertainty, and a cross marks an invalid step."
@@ -61,7 +66,7 @@ def _tables(
     """Each table's scored steps, with a style that tells the tables and the runs apart."""
     names = list(dict.fromkeys(table.name for test in tests for table in test.tables if table.test == kind))
     for index, name in enumerate(names):
-        label = plotting.plain(name)
+        label = as_label(name)
         for test in reversed(tests):
             if steps := _scored(test.steps_of(name)):
                 colour = plotting.COLOURS[index % len(plotting.COLOURS)]
@@ -119,7 +124,7 @@ def _bars(tests: Sequence[Results]) -> "Figure":
     if is_crowded:
         plot.set_ylabel("Step, counted from 0")
     else:
-        plot.set_yticks(range(len(places)), [plotting.plain(name[:40]) for _, name in places])
+        plot.set_yticks(range(len(places)), [as_label(name[:40]) for _, name in places])
     plot.set(xlabel=_EFFICIENCY, xlim=(0, 106), ylim=(len(places) - 0.5, -0.5), axisbelow=True)
     plot.grid(False, axis="y")
     if len(tests) > 1:

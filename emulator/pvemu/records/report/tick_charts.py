@@ -12,13 +12,13 @@ from pvemu.records.overview import Overview, overview, typical_curves
 from pvemu.records.reader import Record
 from pvemu.records.report.content import Run
 from pvemu.records.report.results import StepResult
-from pvemu.records.report.score_charts import WIDTH_IN, Chart
+from pvemu.records.report.score_charts import WIDTH_IN, Chart, as_label
 from pvemu.records.run_plot import time_unit
 from pvemu.records.scores import DISTANCE_PERCENT
 from pvemu.records.segments import ROW_TYPE, Rows
 
 MOST_CHANNELS_DRAWN = 8
-_MOST_PANELS, _PANEL_COLUMNS = 12, 3
+_MOST_CURVES, _MOST_PANELS, _PANEL_COLUMNS = 24, 12, 3
 _CLOSE_UP_S, _CLOSE_UP_TICKS = 180.0, 3000
 
 
@@ -31,12 +31,28 @@ def tick_charts(record: Record, run: Run) -> Iterator[Chart]:
         place = f"Channel {facts.name}. " if len(run.channels) > 1 else ""
         points = seen.sample[seen.sample["step"] > 0] if steps else seen.sample
         charts = (
-            _planes(points, typical_curves(record, index, 5)),
+            _planes(points, _steady_curves(record, index, steps) or typical_curves(record, index, 5)),
             _shaded_steps(record, index, points, steps),
             _history(seen, run),
             _close_up(record, index, steps),
         )
         yield from (chart._replace(caption=place + chart.caption) for chart in charts if chart)
+
+
+def _curves_by_step(record: Record, channel: int) -> dict[int, list[CurveSample]]:
+    curves: dict[int, list[CurveSample]] = {}
+    for curve in record.curves:
+        if curve.channel == channel:
+            curves.setdefault(curve.step, []).append(curve)
+    return curves
+
+
+def _steady_curves(record: Record, channel: int, steps: Sequence[StepResult]) -> list[CurveSample]:
+    """Every step's curve, if each had just one."""
+    curves = _curves_by_step(record, channel)
+    own = [curves.get(step.number, []) for step in steps]
+    is_legible = len(own) <= _MOST_CURVES and all(len(found) == 1 for found in own)
+    return [found[0] for found in own] if is_legible else []
 
 
 def _draw_points(plot: Any, volts: Rows, values: Rows, size: float = 2.5) -> None:
@@ -45,8 +61,8 @@ def _draw_points(plot: Any, volts: Rows, values: Rows, size: float = 2.5) -> Non
 
 def _draw_curve(plot: Any, curve: CurveSample, as_power: bool) -> None:
     volts, amps = np.array(curve.volts), np.array(curve.amps)
-    plot.plot(volts, volts * amps if as_power else amps, color=plotting.GREY, lw=1, zorder=1)
-    plot.plot(curve.vmp, curve.imp * (curve.vmp if as_power else 1), "+", color=plotting.RED, ms=10, zorder=3)
+    plot.plot(volts, volts * amps if as_power else amps, color=plotting.GREY, lw=0.8, zorder=1)
+    plot.plot(curve.vmp, curve.imp * (curve.vmp if as_power else 1), "+", color=plotting.RED, ms=9, zorder=3)
 
 
 def _planes(points: Rows, curves: Sequence[CurveSample]) -> Chart:
@@ -59,15 +75,12 @@ def _planes(points: Rows, curves: Sequence[CurveSample]) -> Chart:
         plot.set(xlabel="Voltage, V", ylabel="Power, W" if as_power else "Current, A")
         plot.set(xlim=(0, None), ylim=(0, None))
     return Chart(
-        "A sample of the operating points, on a few of the curves. A cross marks each maximum.", figure
+        "A sample of the operating points, on curves of the run. A cross marks each maximum.", figure
     )
 
 
 def _shaded_steps(record: Record, channel: int, points: Rows, steps: Sequence[StepResult]) -> Chart | None:
-    curves: dict[int, list[CurveSample]] = {}
-    for curve in record.curves:
-        if curve.channel == channel:
-            curves.setdefault(curve.step, []).append(curve)
+    curves = _curves_by_step(record, channel)
     shaded = [step for step in steps if step.peak and step.number in curves][:_MOST_PANELS]
     if not shaded:
         return None
@@ -83,7 +96,7 @@ def _shaded_steps(record: Record, channel: int, points: Rows, steps: Sequence[St
             "invalid" if step.status == "invalid" else "found" if step.peak and step.peak.found else "missed"
         )
         title = f"{step.name[:24]}: {outcome}, {step.mppt_efficiency_percent or 0:.1f} %"
-        plot.set_title(plotting.plain(title), fontsize="medium")
+        plot.set_title(as_label(title), fontsize="medium")
         plot.set(xlim=(0, None), ylim=(0, None))
     for plot in axes[len(shaded) :]:
         plot.remove()
