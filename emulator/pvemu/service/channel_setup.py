@@ -83,7 +83,8 @@ def first_setups(bench: BenchSettings) -> list[Setup]:
         setups.append(
             Setup(channel, stages.array(named), replay and one_pass(replay.profile, channel.profile))
         )
-        setups[-1].checked_extremes()
+        if channel.module:  # a default that does not fit must not keep anyone from choosing another
+            setups[-1].checked_extremes()
     return setups
 
 

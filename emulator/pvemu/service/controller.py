@@ -102,7 +102,8 @@ class Controller:
 
     def hear_guardian(self) -> None:
         """To be called now and then. It reads the record only while an output may have been left on."""
-        if events := self._run.hear_guardian():
+        if self._run.unconfirmed and not self._run.is_active:
+            events = self._run.hear_guardian()
             with self._state:
                 for event in events:
                     self._tell(event)

@@ -168,13 +168,15 @@ def _listening(options: ServiceOptions) -> socket.socket:
         raise InputError("--port: give 1 to 65535, or 0 for any free port.")
     try:
         family = socket.AF_INET6 if ":" in host else socket.AF_INET
-        return socket.create_server((host, options.port), family=family)
+        listener = socket.create_server((host, options.port), family=family)
     except (OSError, TypeError) as error:
-        reason = os.strerror(error.errno) if isinstance(error, OSError) and (error.errno or 0) > 0 else error
+        reason = str(getattr(error, "strerror", None) or error).partition(" (while")[0]
         raise InputError(
             f"Cannot listen on {options.host}, port {options.port} ({reason}). "
             "Check --host, or give another --port; 0 takes any free one."
         ) from None
+    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)  # or each answer takes 40 ms more
+    return listener
 
 
 def _address(listener: socket.socket, host: str, token: str) -> Address:

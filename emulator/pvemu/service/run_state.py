@@ -60,9 +60,10 @@ class RunState:
         self.snapshot, self.summary = snapshot, snapshot.status.summary
         self.curves |= {index: curve for index, curve in enumerate(snapshot.curves) if curve is not None}
         channels = snapshot.status.channels
+        has_reading = [channel.power_w is not None for channel in channels if channel.output_on]
         if self.summary.outcome != "unfinished":
             self.state, self.cause = "stopping", self.summary.cause
-        elif self.state == "starting" and all(channel.power_w is not None for channel in channels):
+        elif self.state == "starting" and has_reading and all(has_reading):
             self.state = "running"
         if snapshot.time_s > (self.history[-1].time_s if self.history else 0.0):
             series = (
@@ -85,17 +86,16 @@ class RunState:
 
     def hear_guardian(self) -> list[Event]:
         """What the guardian has newly written into the record. It outlives the loop, and has no other way."""
-        if not (self.unconfirmed and self.record):
-            return []
         try:
-            events = Record(self.record).events
+            events = Record(self.record).events if self.record else []
         except (InputError, OSError):
             return []
         last_words = {
             event.channel: event.message for event in events if event.kind in ("output", "guardian")
         }
         off_words = ("The output is off.", "is switched off.")
-        self.unconfirmed -= {name for name, message in last_words.items() if message.endswith(off_words)}
+        off = {name for name, message in last_words.items() if message.endswith(off_words)}
+        self.unconfirmed = self.unconfirmed - off  # a new set, since another thread may be reading the old
         said = [event for event in events if event.kind == "guardian"]
         fresh, self._guardian_events_told = said[self._guardian_events_told :], len(said)
         return fresh

@@ -19,7 +19,7 @@ function match({ name, label, pmp, voc, isc }) {
     search.focus();
     showMatches();
   };
-  return element("li", {}, element("button", { type: "button", onclick }, label, element("small", {}, figures)));
+  return element("li", {}, element("button", { type: "button", onclick }, pmp === null ? label : moduleLabel(label), element("small", {}, figures)));
 }
 
 async function showMatches() {

@@ -15,20 +15,41 @@ const FONT = { family: style.fontFamily, size: 12, color: SOFT };
 
 const sizes = new Map();
 const drawn = new Map();
+const waiting = new Map();
+const turns = new Map();
 let trail = [];
 let reach = {};
 let stripDueMs = 0;
 
 const line = (x, y, color, more) => ({ x, y, mode: "lines", line: { color, width: 2.2 }, ...more });
 const dots = (x, y, marker, more) => ({ x, y, mode: "markers", marker, cliponaxis: false, ...more });
-const axis = (text, range, more) => ({ title: { text, standoff: 6 }, range, gridcolor: "#e8ecf1", zerolinecolor: "#b9c2cc", ...more });
+const axis = (text, range, more) => ({ title: { text, standoff: 6 }, range, ticklabelstandoff: 4, gridcolor: "#e8ecf1", zerolinecolor: "#b9c2cc", ...more });
 
+/** In turn, or a frame that plotly has put off could land on top of a newer drawing. */
 function draw(id, traces, axes) {
-  const layout = { ...sizes.get(id), ...axes, font: FONT, showlegend: false, margin: { l: 54, r: 58, t: 10, b: 38 } };
-  const key = JSON.stringify([traces, layout]);
-  if (!window.Plotly || !sizes.has(id) || drawn.get(id) === key) return;
-  drawn.set(id, key);
-  window.Plotly.react(id, traces, layout, { staticPlot: true });
+  const isWaiting = waiting.has(id);
+  waiting.set(id, [traces, axes]);
+  if (isWaiting) return;
+  const drawLatest = () => {
+    const latest = waiting.get(id);
+    waiting.delete(id);
+    return drawNow(id, ...latest);
+  };
+  turns.set(id, Promise.resolve(turns.get(id)).then(drawLatest, drawLatest));
+}
+
+function drawNow(id, traces, axes) {
+  const layout = { ...sizes.get(id), ...axes, font: FONT, showlegend: false, margin: { l: 62, r: 64, t: 10, b: 42 } };
+  if (!window.Plotly || !sizes.has(id)) return;
+  const before = drawn.get(id);
+  const now = { layout: JSON.stringify(layout), traces: traces.map((trace) => JSON.stringify(trace)) };
+  drawn.set(id, now);
+  if (now.layout !== before?.layout) return window.Plotly.react(id, traces, layout, { staticPlot: true });
+  // Moving only the traces that changed costs a fraction of a redraw.
+  const changed = [...traces.keys()].filter((n) => now.traces[n] !== before.traces[n]);
+  if (!changed.length) return;
+  const atOnce = { transition: { duration: 0 }, frame: { duration: 0, redraw: false } };
+  return window.Plotly.animate(id, { data: changed.map((n) => traces[n]), traces: changed }, atOnce);
 }
 
 /** The axes only grow while the array stays the same, so that a smaller curve looks smaller. */
@@ -79,8 +100,10 @@ function drawStrips({ index }) {
   const [sun, power, available] = ["irradiance", "power_w", "available_power_w"].map((name) =>
     samples.map((sample) => sample[name][index]),
   );
-  const startS = Math.floor(times[0] ?? 0);
-  const top = (values, otherwise) => 1.1 * Math.max(0, ...values) || otherwise;
+  // The axes move in steps, so that they seldom need redrawing.
+  const startS = 10 * Math.floor((times[0] ?? 0) / 10);
+  const endS = Math.max(10 * Math.ceil((times.at(-1) ?? 0) / 10), startS + 20);
+  const top = (values, otherwise) => 1.1 ** Math.ceil(Math.log(Math.max(0, ...values)) / Math.log(1.1) + 0.5) || otherwise;
   draw(
     "strip-chart",
     [
@@ -89,7 +112,7 @@ function drawStrips({ index }) {
       line(times, power, GREEN),
     ],
     {
-      xaxis: axis("Run time, s", [startS, Math.max(times.at(-1) ?? 0, startS + 20)], { zeroline: false }),
+      xaxis: axis("Run time, s", [startS, endS], { zeroline: false }),
       yaxis: axis("W", [0, top(available, reach.pmp || 1)], { domain: [0, 0.58] }),
       yaxis2: axis("W/m²", [0, top(sun, 1100)], { domain: [0.67, 1] }),
     },

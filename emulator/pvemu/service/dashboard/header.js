@@ -20,6 +20,7 @@ function alarm(status) {
 
 function state(status) {
   if (!isConnected || !status) return isConnected === false ? ["lost", "Connection lost"] : ["", "Connecting"];
+  if (view.isActive && !status.loop_answering) return ["lost", "No answer"];
   if (status.state === "running" && !status.output_on) return ["starting", "Running, output off"];
   return [status.state, STATES[status.state] ?? capitalised(status.state)];
 }
@@ -30,12 +31,13 @@ function show() {
   const [kind, words] = state(status);
   const alarmText = alarm(status);
   document.body.classList.toggle("stale", !isLive);
-  document.title = `${words} · pvemu`;
+  document.title = isConnected === null ? "pvemu" : `${words} · pvemu`;
   setText("state", words).dataset.state = kind;
   setText("alarm", alarmText).hidden = !alarmText;
   byId("unlock").hidden = hasToken();
   byId("start").disabled = !isLive || isActive || !hasToken();
   byId("controls").disabled = !isLive || !hasToken() || (isActive && status.test !== null);
+  byId("test-fields").disabled = byId("start").disabled;
   if (!status) return;
   const end = status.end_s === null ? "" : ` of ${span(status.end_s)}`;
   setText("clock", status.run ? span(status.time_s) + end : "");

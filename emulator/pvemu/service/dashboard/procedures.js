@@ -38,8 +38,7 @@ byId("test-form").addEventListener("submit", (event) => {
   change("tests", request());
 });
 
-listen("view", ({ status, isActive }) => {
-  byId("run-test").disabled = isActive;
+listen("view", ({ status }) => {
   byId("virtual-choice").hidden = !status.channels.every(({ supply }) => supply.simulated);
   if (hasToken() && byId("test").value) showPlan(status.channels);
 });

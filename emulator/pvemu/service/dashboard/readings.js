@@ -16,7 +16,8 @@ function showChannels({ status, index }) {
     setText(byId("channels").children[n], label).ariaPressed = n === index;
   });
   const power = `${amount(status.power_w, "W")} of ${amount(status.available_power_w, "W")}`;
-  setText("together", `Together ${power}, MPPT ${figure(summary?.mppt_efficiency_percent, 2, "%")}`);
+  const together = `Together ${power}, MPPT ${figure(summary?.mppt_efficiency_percent, 2, "%")}`;
+  setText("together", status.power_w === null ? "" : together);
 }
 
 function showTiles({ channel, isActive }, score) {

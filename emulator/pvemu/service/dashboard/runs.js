@@ -3,6 +3,7 @@
 import { get, listen } from "./api.js";
 import { byId, element, levelled, redraw } from "./dom.js";
 import { figure, moduleLabel, span } from "./format.js";
+import { view } from "./view.js";
 
 const FIRST_RUNS = 8;
 const MOST_RUNS = 499;
@@ -10,16 +11,17 @@ let shown = FIRST_RUNS;
 let listedAt;
 
 function row({ id, kind, started, module, verdict, summary }) {
-  const when = new Date(started).toLocaleString();
+  const when = new Date(started).toLocaleString([], { dateStyle: "short", timeStyle: "short" });
+  const isRunning = view.isActive && id === view.status.run;
   const href = `api/runs/${encodeURIComponent(id)}/report`;
   const link = element("a", { href, target: "_blank", rel: "noopener", ariaLabel: `Open the report of ${when}` }, "Open");
-  const outcome = verdict ?? summary.outcome;
+  const outcome = isRunning ? "running" : (verdict ?? summary.outcome);
   const cells = [
     when,
     kind,
     moduleLabel(module),
-    span(summary.duration_s),
-    figure(summary.mppt_efficiency_percent, 2, "%"),
+    isRunning ? "" : span(summary.duration_s),
+    isRunning ? "" : figure(summary.mppt_efficiency_percent, 2, "%"),
     levelled(element("span", { title: summary.cause }, outcome), outcome),
     link,
   ];
@@ -31,7 +33,7 @@ async function list() {
   const runs = await get(`runs?limit=${shown + 1}`).catch(() => null);
   if (!runs || asked !== listedAt) return;
   const none = element("tr", {}, element("td", { colSpan: 7 }, "There are none yet."));
-  redraw(byId("runs"), [runs, shown], () => (runs.length ? runs.slice(0, shown).map(row) : [none]));
+  redraw(byId("runs"), [runs, shown, asked], () => (runs.length ? runs.slice(0, shown).map(row) : [none]));
   byId("more-runs").hidden = runs.length <= shown || shown === MOST_RUNS;
 }
 

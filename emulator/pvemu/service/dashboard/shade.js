@@ -37,7 +37,8 @@ listen("view", ({ channel: { setup } }) => {
   );
   strings.forEach((shares, string) =>
     shares.forEach((share, module) => {
-      const button = setText(byId("modules").children[string].children[module], share ? `${Math.round(100 * share)}%` : "");
+      const text = share ? `${Math.round(100 * share)}${shares.length > 9 ? "" : "%"}` : "";
+      const button = setText(byId("modules").children[string].children[module], text);
       button.ariaPressed = share > 0;
       button.style.setProperty("--blocked", share);
     }),

@@ -1,0 +1,143 @@
+"""Whether open dashboards make a 1 kHz loop miss its deadlines, and how soon a stop is confirmed."""
+
+import json
+import shutil
+import statistics
+import subprocess
+import sys
+import tempfile
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
+
+import httpx
+from playwright.sync_api import sync_playwright
+
+from benchmarks.harness import duration, print_table
+
+DASHBOARDS, ROUNDS, WINDOW_S, STOPS = 5, 5, 8.0, 7
+SERVE = (
+    "serve",
+    "--port",
+    "0",
+    "--json",
+    "--rate",
+    "1000",
+    "--profile",
+    "cloudy-spell",
+    "--repeat",
+    "forever",
+)
+OFFLINE = ("gpu", "quic", "background-networking", "component-update", "sync")
+
+
+@contextmanager
+def service() -> Iterator[httpx.Client]:
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL}
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        subprocess.Popen([sys.executable, "-m", "pvemu", *SERVE], cwd=folder, **pipes) as process,
+    ):
+        try:
+            address = json.loads(process.stdout.readline())
+            headers = {"Authorization": f"Bearer {address['token']}"}
+            with httpx.Client(
+                base_url=address["url"], headers=headers, timeout=120, trust_env=False
+            ) as client:
+                yield client
+        finally:
+            process.terminate()
+
+
+@contextmanager
+def pollers(url: str) -> Iterator[None]:
+    """What dashboards on other computers ask of this one."""
+    done = threading.Event()
+
+    def poll() -> None:
+        with httpx.Client(base_url=url, trust_env=False) as client:
+            while not done.wait(0.25):
+                client.get("/api/status").raise_for_status()
+
+    threads = [threading.Thread(target=poll) for _ in range(DASHBOARDS)]
+    for thread in threads:
+        thread.start()
+    try:
+        yield
+    finally:
+        done.set()
+        for thread in threads:
+            thread.join()
+
+
+@contextmanager
+def browsers(url: str) -> Iterator[None]:
+    with sync_playwright() as driver:
+        flags = ["--no-first-run", *(f"--disable-{name}" for name in OFFLINE)]
+        browser = driver.chromium.launch(executable_path=shutil.which("chromium"), args=flags)
+        pages = [browser.new_page(viewport={"width": 1366, "height": 768}) for _ in range(DASHBOARDS)]
+        for page in pages:
+            page.goto(url)
+            page.wait_for_selector("#strip-chart svg")
+        yield
+        assert all(page.inner_text("#state") == "Output on" for page in pages)
+        browser.close()
+
+
+def missed_percent(client: httpx.Client) -> float:
+    def counts() -> tuple[int, int]:
+        status = client.get("/api/status").json()
+        assert status["state"] == "running", status["cause"]
+        return status["summary"]["ticks"], status["summary"]["missed_deadlines"]
+
+    time.sleep(2.0)  # past the opening or closing of a browser
+    ticks_before, missed_before = counts()
+    time.sleep(WINDOW_S)
+    ticks, missed = counts()
+    return 100 * (missed - missed_before) / (ticks - ticks_before + missed - missed_before)
+
+
+def stop_s(client: httpx.Client) -> float:
+    client.post("/api/start")
+    time.sleep(1.0)
+    began_s = time.perf_counter()
+    assert client.post("/api/stop").json()["state"] == "off"
+    return time.perf_counter() - began_s
+
+
+def main() -> None:
+    audiences = {"None": nullcontext, "Five, as if on other computers": pollers}
+    if shutil.which("chromium"):
+        audiences["Five in Chromium on this computer, drawn without a GPU"] = browsers
+    missed: dict[str, list[float]] = {name: [] for name in audiences}
+    with service() as client:
+        client.post("/api/start").raise_for_status()
+        for _ in range(ROUNDS):  # in turns, so that the computer's other work falls on each alike
+            for name, audience in audiences.items():
+                with audience(str(client.base_url)):
+                    missed[name].append(missed_percent(client))
+        stops_s = [stop_s(client) for _ in range(STOPS)]
+    alone = statistics.median(missed["None"])
+    print_table(
+        f"Deadlines missed at 1 kHz under `pvemu serve` ({ROUNDS} spans of {WINDOW_S:g} s)",
+        ("Dashboards", "Median", "Range", "Points more than with none"),
+        (
+            (
+                name,
+                f"{statistics.median(v):.2f} %",
+                f"{min(v):.2f} to {max(v):.2f} %",
+                f"{statistics.median(v) - alone:+.2f}",
+            )
+            for name, v in missed.items()
+        ),
+    )
+    print_table(
+        "From POST /api/stop to its answer, with the output off and the record closed",
+        ("Median", "Longest"),
+        [(duration(statistics.median(stops_s)), duration(max(stops_s)))],
+    )
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,154 @@
+"""The service's start and end, and the deaths of its processes, against a supply on a loopback port."""
+
+import os
+import signal
+import socket
+import sys
+import tempfile
+import threading
+import time
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import pytest
+
+from pvemu.bench.bench_file import load_bench
+from pvemu.service.adjusting import Adjusted
+from pvemu.service.controller import Controller
+from pvemu.service.refusals import Refusal
+
+posix = pytest.mark.skipif(os.name == "nt", reason="it sends POSIX signals")
+NAMED = ("--module", "Canadian_Solar_Inc__CS5P_220M", "--irradiance", 800, "--rate", 50)
+
+
+@pytest.fixture
+def supply(simulated_bench):
+    return simulated_bench(link="tcp", load="resistor:0.8")
+
+
+def soon(condition):
+    give_up_s = time.monotonic() + 60
+    while not condition() and time.monotonic() < give_up_s:
+        time.sleep(0.02)
+    return condition()
+
+
+@posix
+def test_killing_the_web_process_switches_off(supply, launch):
+    service = launch("serve", "--supply", supply.resource, *NAMED)
+    assert (service.status["state"], supply.physics.is_on) == ("off", False)
+    service.start()
+    assert supply.physics.is_on
+    service.process.kill()
+    assert service.process.stdout.read() == ""  # it closes when the loop's process has ended too
+    assert not supply.physics.is_on
+    assert "guardian" not in service.log
+
+
+@posix
+def test_a_trip_latches_and_a_dead_loop_is_switched_off_by_the_guardian(supply, launch):
+    service = launch("serve", "--supply", supply.resource, *NAMED)
+    service.start()
+    supply.physics.trip()
+    cause = service.until(lambda status: status["state"] == "tripped")["cause"]
+    assert "protection" in cause.lower()
+    service.do("conditions", irradiance=500)
+    assert (service.stop()["cause"], service.status["state"], supply.physics.is_on) == (
+        cause,
+        "tripped",
+        False,
+    )
+
+    pid = service.start()["loop_pid"]
+    assert supply.physics.is_on
+    os.kill(pid, signal.SIGKILL)
+    status = service.until(lambda status: status["state"] == "tripped" and not status["output_on"])
+    assert not supply.physics.is_on
+    assert "ended unexpectedly" in status["cause"]
+    assert status["events"][-1]["kind"] == "guardian"
+    assert service.stranger.get("/healthz").status_code == 503
+
+    assert service.start()["loop_pid"] != pid
+    assert service.stranger.get("/healthz").json() == {"status": "ok", "state": "running"}
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="systemd is Linux's")
+def test_a_daemon_starts_feeds_its_watchdog_and_switches_off_on_sigterm(supply, launch):
+    token = "a-token-from-the-unit-file"
+    with tempfile.TemporaryDirectory() as folder, socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as manager:
+        manager.bind(path := str(Path(folder, "notify")))
+        manager.settimeout(60)
+        flags = ("--supply", supply.resource, *NAMED, "--autostart")
+        service = launch("serve", *flags, NOTIFY_SOCKET=path, PVEMU_TOKEN=token)
+        assert service.address["link"].endswith(f"/?token={token}")
+        assert manager.recv(999) == b"READY=1"
+        while not manager.recv(999).startswith(b"WATCHDOG=1\nSTATUS=Running"):
+            pass
+        assert supply.physics.is_on
+        with service.stranger.stream("GET", "/api/stream"):  # an open stream must not hold the service up
+            service.process.terminate()
+            assert service.process.wait(60) == 128 + signal.SIGTERM
+    assert not supply.physics.is_on
+    assert "Stopped by SIGTERM." in service.log
+
+
+def test_a_stop_overtakes_slow_work_and_cancels_the_starts_behind_it(tmp_path):
+    bench = load_bench(None, None, {"loop": {"rate": 50}, "record": {"out": str(tmp_path)}})
+    controller = Controller(bench, [], lambda _: None)
+    is_working, may_finish = threading.Event(), threading.Event()
+
+    def slow_change(subject):
+        is_working.set()
+        may_finish.wait(90)
+        return Adjusted(subject.setup, "Nothing.")
+
+    with ThreadPoolExecutor() as pool:
+        try:
+            controller.start(controller.stops)
+            assert soon(lambda: controller.status.output_on)
+            change = pool.submit(controller.adjust, None, slow_change)
+            is_working.wait()
+            start = pool.submit(controller.start, controller.stops)
+            controller.stop()
+            assert soon(lambda: controller.status.state == "off")
+            assert not change.done()
+            may_finish.set()
+            with pytest.raises(Refusal, match="A stop came"):
+                start.result()
+            assert not controller.status.output_on
+        finally:
+            may_finish.set()
+            controller.close("The test ended.")
+
+
+@posix
+def test_the_web_demo_runs_and_opens_a_browser(launch, tmp_path):
+    browser, opened = tmp_path / "browser", tmp_path / "opened"
+    browser.write_text(f'#!/bin/sh\necho "$1" > "{opened}"\n')
+    browser.chmod(0o755)
+    service = launch("demo", "--web", BROWSER=str(browser))
+    assert service.channel_until(lambda channel: channel["power_w"] > 100)["setup"]["light"] == "profile"
+    assert soon(lambda: opened.exists() and opened.read_text().strip() == service.address["link"])
+
+
+@pytest.mark.parametrize(
+    ("flags", "words"),
+    [
+        (["--port", 70000], "--port"),
+        (["--files", "absent"], "no such folder"),
+        (["--module", "no such module 1"], "pvemu modules"),
+        ([*NAMED, "--series", 9, "--max-voltage", 100], "--max-voltage"),
+        (["--autostart", "--supply", "scpi@sim"], "Name the module"),
+    ],
+)
+def test_a_service_that_cannot_work_says_why(cli, flags, words):
+    result = cli("serve", "--port", 0, *flags)
+    assert (result.code, result.out) == (2, "")
+    assert words in result.err
+
+
+def test_a_taken_port_and_a_weak_token_are_refused(cli, monkeypatch):
+    with socket.create_server(("127.0.0.1", 0)) as taken:
+        assert "another --port" in cli("serve", "--port", taken.getsockname()[1]).err
+    monkeypatch.setenv("PVEMU_TOKEN", "1234")
+    assert "PVEMU_TOKEN: give 16" in cli("serve", "--port", 0).err
