@@ -4,12 +4,11 @@ from math import hypot
 
 _MEMORY_S = 0.04
 _LARGEST_WEIGHT = 0.3
+_JUMP_WEIGHT = 3.0
 _LONGEST_MOVE = 0.03
 _MOVE_TIME_S = 0.01
 _LEAST_CURRENT_MOVE = 0.001
 _CURRENT_SINK_RATIO = 6.0
-_RINGING_GAP_S = 0.03
-_RINGING_GAP_TICKS = 3.5
 
 
 class LoadEstimate:
@@ -21,27 +20,26 @@ class LoadEstimate:
     """
 
     def __init__(self) -> None:
-        self.is_ringing = False
-        """Whether the last push was the second reversal in quick succession."""
         self._gained_v = self._travel_v = self._travel_a = 0.0
-        self._direction = 0
-        self._reversed_at_s = float("-inf")
 
-    def learn(
-        self, push: int, move_v: float, move_a: float, step_a: float, span_s: float, time_s: float
-    ) -> float:
+    def blame_the_law(self) -> None:
+        """Count all recent travel as an answer to pushes, as it is in an oscillation."""
+        self._gained_v = self._travel_v
+
+    def lower(self) -> None:
+        """Halve the estimate."""
+        self._gained_v /= 2
+        self._travel_v /= 2
+
+    def learn(self, push: int, move_v: float, move_a: float, step_a: float, span_s: float) -> float:
         """Take in one tick's move, made under a push of 1 or -1, and return the new estimate."""
-        weight = min(span_s / _MEMORY_S, _LARGEST_WEIGHT)
+        # A jump in current is news of a stiff load, such as a sink that has begun to conduct.
+        weight = max(min(span_s / _MEMORY_S, _LARGEST_WEIGHT), min(_JUMP_WEIGHT * abs(move_a), 0.5))
         # Long moves count as short ones, or the start-up would outweigh all that follows.
         scale = min(1.0, _LONGEST_MOVE * min(span_s / _MOVE_TIME_S, 1.0) / hypot(move_v, move_a))
         self._gained_v += scale * move_v * push - weight * self._gained_v
         self._travel_v += scale * abs(move_v) - weight * self._travel_v
         self._travel_a += scale * abs(move_a) - weight * self._travel_a
-
-        self.is_ringing = False
-        if push != self._direction:
-            self.is_ringing = time_s - self._reversed_at_s < max(_RINGING_GAP_S, _RINGING_GAP_TICKS * span_s)
-            self._direction, self._reversed_at_s = push, time_s
 
         hidden_a = step_a / 2  # what the readback's step may conceal
         answered = self._gained_v / (self._travel_a + _LEAST_CURRENT_MOVE + hidden_a)

@@ -13,6 +13,7 @@ from pvemu.control.laws.base import CURRENT_HEADROOM, Law
 from pvemu.control.laws.crossing import crossing
 from pvemu.control.laws.load_estimate import LoadEstimate
 from pvemu.control.laws.motion import Motion
+from pvemu.control.laws.ringing import Ringing
 from pvemu.control.laws.trim import trimmed
 
 if TYPE_CHECKING:
@@ -27,6 +28,7 @@ _SLOPE_SPAN = 0.002
 _HEADROOM = 0.05
 _CALM_IN_VOLTAGE_MODE = 0.004
 
+_COARSE_STEP = 0.01
 _REGRET_S = 0.5
 _STARTUP_S = 0.4
 _MOST_DOUBT = 8.0
@@ -43,12 +45,12 @@ class LoadLine(Law):
 
     def _restart(self) -> None:
         super()._restart()
-        self._motion, self._estimate = Motion(), LoadEstimate()
-        self._ohms = self._ringing_ohms = self._slope = 0.0
-        self._prefers_voltage = self._regulates_voltage = False
+        self._motion, self._estimate, self._ringing = Motion(), LoadEstimate(), Ringing()
+        self._ohms = self._slope = 0.0
+        self._prefers_voltage = self._regulates_voltage = self._current_mode_rang = False
         self._doubt = 1.0
         self._push = 0
-        self._trim_v = self._trim_a = 0.0
+        self._trim_v = self._trim_a = self._share = 0.0
         self._age_s = self._changed_at_s = self._charging_s = 0.0
         self._time_s: float | None = None
 
@@ -76,19 +78,28 @@ class LoadLine(Law):
             aim_v, aim_a = voc, 0.0
         self._slope = slope = (curve.current(aim_v - _SLOPE_SPAN * voc) - aim_a) / (_SLOPE_SPAN * isc)
         resistance = ohms * isc / voc
-        self._choose_mode(resistance * (slope if slope > _FLATTEST_SLOPE else _FLATTEST_SLOPE))
+        self._choose_mode(resistance * (slope if slope > _FLATTEST_SLOPE else _FLATTEST_SLOPE), isc)
 
         # In dim light the supply's own capacitor takes long to fill, unless it gets more than the curve gives.
         is_slow = self._charging_s > _SLOW_CHARGE_S and self._charging_s > _SLOW_CHARGE_TICKS * span_s
+        did_regulate_voltage = self._regulates_voltage
         self._regulates_voltage = self._prefers_voltage or (
             is_slow and aim_v - voltage_v > _SLOW_CHARGE_GAP * voc and resistance > _SLOW_CHARGE_RESISTANCE
         )
+        held = 1 - self._ringing.brake if self._regulates_voltage == did_regulate_voltage else 0.0
         if self._regulates_voltage:
             headroom_a = ((CURRENT_HEADROOM if is_slow else _HEADROOM) + self._trim_a) * isc
             limit_a = (aim_a if aim_a > curve_a else curve_a) + headroom_a + self._readback_step_a
-            return aim_v + self._trim_v * voc, limit_a
-        aim_a = self._damped(current_a, curve_a, aim_a, resistance * slope, slope * isc / voc)
-        return voc * (1 + self._trim_v) if self._trim_v < 0 else voc, aim_a + self._trim_a * isc
+            self._share = aim_v / voc * (1 - held) + self._share * held
+            return (self._share + self._trim_v) * voc, limit_a
+        gain = resistance * slope
+        if gain > _HARMLESS_GAIN:  # leave that much of the gain undamped
+            aim_a += (curve_a - aim_a) * _HARMLESS_GAIN / (gain * (1 + gain - _HARMLESS_GAIN))
+        else:
+            aim_a = curve_a
+        limit_v = voc * (1 + self._trim_v) if self._trim_v < 0 else voc
+        self._share = aim_a / isc * (1 - held) + self._share * held
+        return limit_v, (self._share + self._trim_a) * isc
 
     def _read_in_current_mode(
         self, curve: Curve, voltage_v: float, current_a: float, span_s: float
@@ -116,8 +127,10 @@ class LoadLine(Law):
         motion.follow_voltage(voltage_v, voc, self._readback_step_v, span_s)
         motion.follow_current(current_a, isc, self._readback_step_a)
         # A supply cannot pull an unloaded output down, nor hold a voltage at its current limit.
-        if (voltage_v < wanted_v or current_a > 0.005 * isc) and current_a < self._set_a - 0.02 * isc:
-            self._trim_v = trimmed(self._trim_v, (wanted_v - voltage_v) / voc, span_s)
+        shortfall = (wanted_v - voltage_v) / voc
+        is_pulling = shortfall > motion.noise or current_a > 0.005 * isc
+        if is_pulling and current_a < self._set_a - 0.02 * isc and self._age_s > 1.5 * self._soft_start_s:
+            self._trim_v = trimmed(self._trim_v, shortfall, span_s)
         voltage_v = _on_scale(voltage_v, voc)
         curve_a = curve.current(voltage_v)
         if self._readback_step_a:
@@ -136,34 +149,28 @@ class LoadLine(Law):
         calm = calm * tilt + self._readback_step_v / voc * self._slope
         last_push, self._push = self._push, 1 if shortfall > calm else -1 if shortfall < -calm else 0
         push = last_push or self._push
+        if self._ringing.follow(self._push, abs(shortfall) / tilt, span_s):
+            if self._regulates_voltage:
+                self._estimate.lower()
+            elif self._ringing.is_wild:
+                self._current_mode_rang = True
+                self._estimate.blame_the_law()
         if push and span_s and (motion.move_v or motion.move_a):
-            step_a = self._readback_step_a / isc
-            learnt = self._estimate.learn(push, motion.move_v, motion.move_a, step_a, span_s, self._age_s)
-            self._ohms = learnt * voc / isc
-            if self._estimate.is_ringing and not self._regulates_voltage:
-                self._ringing_ohms = max(self._ringing_ohms, self._ohms)
-        fading = _LONG_MEMORY_S / (_LONG_MEMORY_S + span_s)
-        self._ringing_ohms *= fading
-        self._doubt = 1 + (self._doubt - 1) * fading
+            step_a = 0.0 if self._current_mode_rang else self._readback_step_a / isc
+            self._ohms = self._estimate.learn(push, motion.move_v, motion.move_a, step_a, span_s) * voc / isc
+        self._doubt = 1 + (self._doubt - 1) * _LONG_MEMORY_S / (_LONG_MEMORY_S + span_s)
 
-    def _choose_mode(self, gain: float) -> None:
-        if not self._prefers_voltage:
+    def _choose_mode(self, gain: float, isc: float) -> None:
+        if self._readback_step_a > _COARSE_STEP * isc and not self._current_mode_rang:
+            self._prefers_voltage = False  # it is blind within a step, so it is the last resort
+        elif not self._prefers_voltage:
             if gain > _GAIN_TO_VOLTAGE * self._doubt:
                 self._prefers_voltage, self._changed_at_s = True, self._age_s
         elif gain < _GAIN_TO_CURRENT:
-            self._prefers_voltage, self._ringing_ohms = False, 0.0
+            self._prefers_voltage = self._current_mode_rang = False
             # Ripple can pass for a soft load. Each change that is soon undone makes the next one harder.
             if _STARTUP_S < self._age_s < self._changed_at_s + _REGRET_S:
                 self._doubt = min(2 * self._doubt, _MOST_DOUBT)
-
-    def _damped(self, current_a: float, curve_a: float, aim_a: float, gain: float, siemens: float) -> float:
-        """The current to set: the whole way to the curve when that is harmless, less after ringing."""
-        ringing_gain = min(self._ringing_ohms * siemens, _GAIN_TO_VOLTAGE)
-        if ringing_gain > gain:
-            gain, aim_a = ringing_gain, current_a + (aim_a - current_a) * (1 + gain) / (1 + ringing_gain)
-        if gain <= _HARMLESS_GAIN:
-            return curve_a
-        return aim_a + (curve_a - aim_a) * _HARMLESS_GAIN / (gain * (1 + gain - _HARMLESS_GAIN))
 
 
 def _nearest(expected: float, reading: float, step: float) -> float:
