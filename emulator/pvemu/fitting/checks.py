@@ -58,6 +58,8 @@ def fitted_module(name: str, translation: Translation, cells: int | None, noct: 
     try:
         checked = msgspec.convert(msgspec.structs.asdict(translation), type(translation))
     except msgspec.ValidationError as error:
-        raise InputError(f"The fit gives no usable module ({error}). Check the values and units.") from None
+        key = str(error).partition("`$.")[2].strip("`")
+        reason = f"its {key} is out of range" if key else error
+        raise InputError(f"The fit gives no usable module: {reason}. Check the values and units.") from None
     substrings = 3 if cells is None or cells > 40 else 2 if cells > 24 else 1
     return Module(name, checked, cells, noct, substrings)

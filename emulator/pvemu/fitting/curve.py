@@ -61,8 +61,10 @@ class CurveFit:
             return fitted_module(self.name, self._translation(), self.cells)
         except InputError:
             raise
-        except ValueError as error:
-            raise InputError(f"The fit gives no usable module ({error}) Emulate it as a table.") from None
+        except ValueError:
+            raise InputError(
+                "The curve is too unlike a diode's to be translated. Use it as a table."
+            ) from None
 
     @property
     def table_module(self) -> Module:

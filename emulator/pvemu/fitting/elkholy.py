@@ -26,7 +26,7 @@ class Start(NamedTuple):
 def five_parameter_start(isc: float, voc: float, imp: float, vmp: float) -> Start:
     """Eqs. 16, 17, 21 and 22."""
     knee = math.log(1.0 - imp / isc) + imp / (isc - imp)
-    a = (2.0 * vmp - voc) / knee
+    a = max((2.0 * vmp - voc) / max(knee, 1e-9), 1e-9 * voc)
     rs = vmp / imp - a / (isc - imp)
     exponent = min((voc - isc * rs) / a, STEEPEST_DIODE)
     return Start(a, rs, math.sqrt(rs * a / isc * math.exp(exponent)) if rs > 0 else math.inf)

@@ -105,8 +105,8 @@ def _largest_nNsVth(imp: float, vmp: float) -> float:
     low, high = 1.0 / STEEPEST_DIODE, 0.25
     if _through_points(imp, vmp, low)[0] < 0.0:
         raise InputError(
-            f"No diode has so sharp a knee: imp is {imp:.2%} of isc and vmp {vmp:.2%} of voc. "
-            "Check those four values."
+            f"No diode has so sharp a knee as these points need: imp is {imp:.2%} of isc and vmp "
+            f"{vmp:.2%} of voc. Check those four values."
         )
     for _ in range(18):
         middle = 0.5 * (low + high)

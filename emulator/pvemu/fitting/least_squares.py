@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pvemu.fitting.checks import STEEPEST_DIODE
 from pvemu.fitting.sweep import Sweep
 from pvemu.model.curve import Floats
 from pvemu.model.diode_curve import DiodeCurve
@@ -15,7 +14,8 @@ from pvemu.model.solver import i_from_v
 # The unknowns, in the plane where Isc and Voc are about 1. The diode's current at Voc stands in for the
 # saturation current, which would swing by decades with nNsVth and leave a long, curved valley.
 IL, LOG_DIODE, RS, GSH, LOG_A = range(5)
-LOWER = np.array([1e-3, -25.0, 0.0, 0.0, -math.log(STEEPEST_DIODE)])
+# Voc/nNsVth stays between 3 and 100, so that even a shaded curve's fit can be translated.
+LOWER = np.array([1e-3, -25.0, 0.0, 0.0, -math.log(100.0)])
 UPPER = np.array([10.0, 10.0, 1.0, 10.0, -math.log(3.0)])
 _GRID_POINTS = 80
 

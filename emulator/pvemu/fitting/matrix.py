@@ -37,7 +37,8 @@ _SPREAD = np.array(
         [2.0, 0.5, 0.3, 0.1, 0.1],
     ]
 )
-_SCATTER = np.array([0.003, 0.002, 0.005, 0.005, 0.002])  # of measured Isc, Voc, Imp, Vmp and Pmp
+_SCATTER = np.array([0.003, 0.002, 0.008, 0.008, 0.0015])  # of measured Isc, Voc, Imp, Vmp and Pmp
+_DIM_SCATTER_EXPONENT = 0.2  # dim rows scatter more
 _DIODE_SPREAD = 0.1
 _DIMMER = 2.0  # the surfaces are trusted down to this many times less light than was measured
 _MOST_RMS_PERCENT, _MOST_ROW_PERCENT = 1.5, 3.0
@@ -94,10 +95,11 @@ def fit_matrix(measured: Performance, cells: int | None = None, name: str = "Mea
         return np.concatenate(((misses(departures) / scatter).ravel(), departures, [oddness]))
 
     # Rows that prove to scatter more than usual are trusted less in a second pass.
-    best, scatter = np.zeros(_ORDINARY.size), _SCATTER
+    usual = _SCATTER * (STC_IRRADIANCE / measured.irradiance[:, None]) ** _DIM_SCATTER_EXPONENT
+    best, scatter = np.zeros(_ORDINARY.size), usual
     for _ in range(2):
         best = least_squares(residuals, best, ftol=1e-6, max_nfev=40, args=(scatter,)).x
-        scatter = _SCATTER * max(rms(misses(best) / _SCATTER), 1.0)
+        scatter = usual * max(rms(misses(best) / usual), 1.0)
     module = fitted_module(name, translation(best), cells)
     errors = 100 * (modelled_points(module.at, measured) / measured.points - 1.0)
     return MatrixFit(module, errors, _warnings(module, measured, errors))

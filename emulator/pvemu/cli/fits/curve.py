@@ -47,9 +47,14 @@ def run(args: argparse.Namespace) -> None:
     outcomes = fit_curves(taken, given, args.method, args.name or args.file.stem)
     chosen, fit = representative(outcomes, str(args.file))
     is_translated = chosen.irradiance is not None or chosen.cell_temp is not None
-    module = None
-    if args.out or is_translated:
-        module = fit.table_module if args.table else fit.module
+    module, warnings = None, list(fit.warnings)
+    try:
+        if args.out or is_translated:
+            module = fit.table_module if args.table else fit.module
+    except InputError as error:
+        if args.out:
+            raise InputError(f"{args.file}: {error}") from None
+        warnings.append(str(error))
     stc = module.at(STC_IRRADIANCE, STC_TEMP_C) if module and is_translated else None
     if args.plot:
         from pvemu.fitting.plots import plot_curve_fit
@@ -72,7 +77,7 @@ def run(args: argparse.Namespace) -> None:
         f"{fit.name}{which}: {fit.sweep.volts.size} points, by the method {fit.method}",
         *_details(fit, stc),
     ]
-    results.report(args, result, parts, fit.warnings, _notes(args, chosen, fit, outcomes))
+    results.report(args, result, parts, warnings, _notes(args, chosen, fit, outcomes))
 
 
 def _summary(outcome: "Outcome") -> dict[str, Any]:

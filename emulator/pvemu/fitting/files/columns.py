@@ -16,6 +16,7 @@ _NAMES = {
     "V": r"\b([vu](pv|dc|meas|mod|out|raw)?|volt\w*|tensi\w+|tensao|potential|bias)\b|spannung|电压",
     "A": r"\b(i(pv|dc|meas|mod|out|raw)?|amps?|amper\w+|curr\w*|courant|corri?ente)\b|strom|电流",
 }
+_TOTAL = r"(grand |sub)?(totals?|sum|summe|gesamt|mean|average|avg|mittelwert|m(in|ax)(imum)?)\W*$"
 _NOT_A_SWEEP = (
     r"\b(oc|sc|mpp?|p?max|min|open|short|set\w*|limit|range|std\w*|error|fit\w*|predicted|ac|grid|batt\w*)\b"
     r"|\b(p|power|watts?|time|date|[vu]oc|isc|[vui]mpp?|[vui]max)\b"
@@ -34,7 +35,7 @@ class Hints(NamedTuple):
 
 def electrical_unit(text: str) -> tuple[str, float] | None:
     """V, A or W, and the factor to it."""
-    found = _UNIT.fullmatch(tidy_cell(text).strip("()[]{} .").lower())
+    found = _UNIT.fullmatch(tidy_cell(text).strip("()[]{} .").replace(" ", "").lower())
     return (found[2][0].upper(), _PREFIXES[found[1]]) if found else None
 
 
@@ -90,6 +91,11 @@ def sweep_columns(columns: list[Column], base: str) -> list[Column]:
         and (units[column.index] == base or not re.search(other, column.text))
     ]
     return named or [c for c in possible if units[c.index] == base and not re.search(other, c.text)]
+
+
+def is_total(row: Row) -> bool:
+    """Whether it is a spreadsheet's row of sums or means."""
+    return re.match(_TOTAL, next(filter(None, row.cells)), re.I) is not None
 
 
 def cell_of(row: Row, index: int) -> str:

@@ -24,6 +24,7 @@ from pvemu_profiles.weather.layout import Column
 
 _SANDIA_SUMMARY = 7  # Isc, Imp, Vmp, Voc, irradiance, cell temperature, effective irradiance
 _PACKED = re.compile(r"V\*I#([^\s\";]*)", re.I)
+_THREE_ROWS = "a row of 7 values, a row of volts and a row of as many amps must follow each other."
 _DEEPEST_JSON = 8
 
 
@@ -117,6 +118,8 @@ def sandia_curves(table: Table, hints: Hints) -> list[MeasuredCurve]:
         return []
     module = Stated()
     for row in rows[:start]:
+        if sum(number is not None for number in table.numbers(row)) >= _SANDIA_SUMMARY:
+            raise table.error(row, _THREE_ROWS)
         cells, alpha, beta, *_ = [*table.numbers(row), None, None]
         if cells and alpha is not None and beta is not None and beta < 0:
             module = replace(stated(cells=cells), alpha_isc=alpha, beta_voc=beta)
@@ -124,9 +127,7 @@ def sandia_curves(table: Table, hints: Hints) -> list[MeasuredCurve]:
     body, curves = [row for row in rows[start:] if table.number(row.cells[0]) is not None], []
     for n in range(0, len(body), 3):
         if not _is_sandia_triple(table, body[n : n + 3]):
-            raise table.error(
-                body[n], "a row of 7 values, a row of volts and as many amps must follow each other."
-            )
+            raise table.error(body[n], _THREE_ROWS)
         summary, volts, amps = (_row_numbers(table, row, row.cells) for row in body[n : n + 3])
         conditions = stated(summary[6], summary[5]).over(module)
         curves.append(

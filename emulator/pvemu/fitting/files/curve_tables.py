@@ -1,5 +1,6 @@
 """Curves in columns: under names or without, side by side, stacked, or told apart by a further column."""
 
+import itertools
 import re
 import statistics
 from collections.abc import Callable, Hashable, Iterator, Sequence
@@ -16,6 +17,7 @@ from pvemu.fitting.files.columns import (
     condition_columns,
     in_celsius,
     in_w_m2,
+    is_total,
     number_in,
     scale_of,
     sweep_columns,
@@ -29,6 +31,7 @@ from pvemu_profiles.tables import Row, Table
 from pvemu_profiles.weather.layout import Column, Layout, named_columns
 
 _LEAST_ROWS = 3
+_NEITHER = r"^(p|w|t|g)\b|power|watt|leistung|ohm|time|temp|irr"
 _NAME_THEM = "Name them with --voltage-column and --current-column, by name or by number from 1."
 
 Pair = tuple[Column, Column]
@@ -67,7 +70,7 @@ def _named_blocks(table: Table, hints: Hints) -> Iterator[_Block]:
     for start, end in zip(starts, [*starts[1:], len(rows)], strict=False):
         below = [row for row in rows[start + 1 : min(start + 2, end)] if is_unit_row(row)]
         body = rows[start + 1 + len(below) : end]
-        data = [row for row in body if _has_numbers(table, row)]
+        data = [row for row in body if _has_numbers(table, row) and not is_total(row)]
         if len(data) < _LEAST_ROWS:
             continue
         columns = columns_under(table, rows[start], below, data)
@@ -123,12 +126,10 @@ def _pairs(table: Table, header: Row, columns: list[Column], hints: Hints) -> li
 
 
 def _without_footer(table: Table, rows: list[Row], pairs: list[Pair]) -> list[Row]:
-    """Up to the last point. A total has a word where the points have a number or nothing."""
-    is_worded = any(row.cells[0] and number_in(table, row.cells[0]) is None for row in rows[:2])
+    """Up to the last point."""
     for end in range(len(rows), 0, -1):
-        first = rows[end - 1].cells[0]
-        is_total = not is_worded and not is_missing(first) and number_in(table, first) is None
-        if not is_total and any(None not in _point(table, rows[end - 1], pair) for pair in pairs):
+        last = rows[end - 1]
+        if not is_total(last) and any(None not in _point(table, last, pair) for pair in pairs):
             return rows[:end]
     return []
 
@@ -139,7 +140,7 @@ def _point(table: Table, row: Row, pair: Pair) -> tuple[float | None, float | No
 
 def _bare_block(table: Table, hints: Hints) -> _Block:
     """Of a table whose names say nothing, or that has none."""
-    data = [row for row in table.rows if _has_numbers(table, row)]
+    data = [row for row in table.rows if _has_numbers(table, row) and not is_total(row)]
     if len(data) < _LEAST_ROWS:
         raise InputError(
             f"{table.path}: no rows of voltage and current were found. Give two columns, headed V and I."
@@ -172,7 +173,8 @@ def _guessed_pair(table: Table, columns: list[Column], data: list[Row]) -> Pair:
     has_power = len(numeric) > 2 and np.allclose(
         series[0] * series[1], series[2], rtol=0.02, atol=0.01 * np.nanmax(np.abs(series[2])), equal_nan=True
     )
-    if len(numeric) != 2 and not has_power:
+    is_other = any(re.search(_NEITHER, columns[index].text) for index in numeric[:2])
+    if is_other or (len(numeric) != 2 and not has_power):
         raise table.error(data[0], f"which columns hold the volts and amps cannot be told. {_NAME_THEM}")
     first, second = columns[numeric[0]], columns[numeric[1]]
     is_swapped = _misfit(series[1], series[0]) < 0.3 * _misfit(series[0], series[1])
@@ -222,7 +224,7 @@ def _curves(table: Table, block: _Block, pair: Pair, hints: Hints, titled: State
 def _points(table: Table, rows: list[Row], pair: Pair) -> tuple[list[Row], Floats, list[int]]:
     """The rows with a point, those points, and the lines with half of one. A row of words is a remark."""
     kept, points, gaps = [], [], []
-    for row in rows:
+    for row in itertools.filterfalse(is_total, rows):
         point = _point(table, row, pair)
         if None not in point:
             kept.append(row)

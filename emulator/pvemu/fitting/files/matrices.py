@@ -14,6 +14,7 @@ from pvemu.fitting.files.columns import (
     condition_columns,
     in_celsius,
     in_w_m2,
+    is_total,
     number_in,
     scale_of,
 )
@@ -76,7 +77,7 @@ def read_matrix(path: Path, hints: Hints | None = None) -> MatrixFile:
         values = [x * scale for x, scale in zip(numbers[2:], scales, strict=False)]
         rows.append(_checked(table, row, in_w_m2(light, numbers[0]), in_celsius(warmth, numbers[1]), values))
     if not rows:
-        raise table.error(header, "no rows of numbers follow the header. Check the separator.")
+        raise table.error(header, "no rows of numbers follow the header. Check the file.")
     data = np.array(rows)
     name = next(filter(None, (re.fullmatch(r"name:\s*(\S.*)", " ".join(row.cells)) for row in title)), None)
     cells = stated_in(title_values(table, title)).cells
@@ -121,8 +122,7 @@ def _with_listed_units(columns: list[Column], title: list[Row]) -> list[Column]:
 
 
 def _is_data(table: Table, row: Row) -> bool:
-    is_total = re.match(r"(?i)(grand )?(total|sum|mean|average|mittel|summe)", row.cells[0])
-    return not is_total and sum(number_in(table, cell) is not None for cell in row.cells) >= 2
+    return not is_total(row) and sum(number_in(table, cell) is not None for cell in row.cells) >= 2
 
 
 def _numbers(table: Table, row: Row, columns: list[Column], needed: int) -> list[float] | None:
