@@ -97,6 +97,12 @@ def test_a_device_that_outruns_the_supply_is_named_and_no_other(score, settings,
     assert [cause in doubt for doubt in blamed] == ([True] if cause else [])
 
 
+def test_a_ramp_that_the_instrument_turns_into_stairs_is_doubted(score):
+    ramp = "[[step]]\npoints = [[0, 500], [3, 501]]\nsettling_time = 2"
+    slow, fast = (score(ramp, driver=name, tracker="ideal").steps[0] for name in ("terrasas", "scpi"))
+    assert (slow.fidelity, "in stairs" in slow.doubts[0], fast.doubts) == ("fair", True, ())
+
+
 def test_an_interrupted_test_resumes_at_its_step_from_the_record_alone(cli, tmp_path):
     (tmp_path / "mine.py").write_text(
         "import os\ndef hold(v, i, time_s, memory):\n"
@@ -127,6 +133,7 @@ def test_an_interrupted_test_resumes_at_its_step_from_the_record_alone(cli, tmp_
     (tmp_path / "mended").touch()
     assert "other steps" in cli("test", "dynamic", "--resume", first.json["record"]).err
     assert "other steps" in cli("test", "--resume", first.json["record"], "--dc-power", 100).err
+    assert "another device" in cli("test", "--resume", first.json["record"], "--tracker", "ideal").err
     second = cli("test", "--resume", first.json["record"], "--json")
     assert (second.code, second.json["verdict"], second.json["record"]) == (0, "passed", first.json["record"])
     assert second.json["steps"][:2] == first.json["steps"][:2]

@@ -95,4 +95,4 @@ def _doubts(results: Results) -> Iterator[str]:
     )
     yield from (f"Step {step.number}: {step.doubts[0]}" for step in doubted[:_MOST_DOUBTS])
     if len(doubted) > _MOST_DOUBTS:
-        yield f"The report has the doubts of {len(doubted) - _MOST_DOUBTS} more steps."
+        yield f"{len(doubted)} steps have doubts. The report lists them all."

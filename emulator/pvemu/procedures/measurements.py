@@ -12,6 +12,7 @@ from pvemu.records.scores import score
 
 PROGRESS_FILE = "progress.json"
 _FEWEST_TICKS = 10
+_LONGEST_STAIR_S = 0.2
 _LEAST_METERED_SHARE = 0.9
 
 
@@ -23,6 +24,8 @@ class Measurement(msgspec.Struct, frozen=True, kw_only=True):
     readback_step_v: float
     readback_step_a: float
     peak: PeakSearch | None = None
+    stair_s: float = 0.0
+    """How long an array simulator held each curve of a ramp."""
     too_fast: str | None = None
     """What the device did that the supply could not follow."""
 
@@ -55,6 +58,12 @@ def scored(outline: StepResult, parts: Sequence[Measurement], channels: Sequence
     for part, facts in zip(parts, channels, strict=True):
         own = score([part.tally])
         own_doubts = (*filter(None, [part.too_fast]), *own.doubts)
+        if part.stair_s > _LONGEST_STAIR_S:
+            own = msgspec.structs.replace(own, fidelity="fair") if own.fidelity == "good" else own
+            own_doubts += (
+                f"The instrument takes a new curve only every {part.stair_s:g} s, so the light moved "
+                "in stairs, which a tracker may follow better or worse than a ramp.",
+            )
         if own.ticks < _FEWEST_TICKS:
             own = msgspec.structs.replace(own, fidelity="poor")
             own_doubts += (f"Only {own.ticks} readings were taken. Measure for longer.",)

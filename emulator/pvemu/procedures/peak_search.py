@@ -8,6 +8,7 @@ LOOK_EVERY_S = 0.25
 _NEAR_POWER_SHARE = 0.95
 _EQUAL_PEAK_SHARE = 0.995
 _STAY_S = 1.0
+_FOLLOWED_SHARE = 0.75  # a device that never moves is on the right peak about half the time
 
 
 class PeakWatch:
@@ -46,7 +47,7 @@ class PeakWatch:
     def result(self) -> PeakSearch:
         found, time_s = self._arrived_s is not None, self._arrived_s
         if self._moves:
-            found = found and self._at_best_of_several_s >= self._several_s / 2
+            found = found and self._at_best_of_several_s >= _FOLLOWED_SHARE * self._several_s
             time_s = max(self._longest_away_s, self._elapsed_s - self._stayed_s - self._left_s)
         return PeakSearch(
             peaks=self._most_peaks,

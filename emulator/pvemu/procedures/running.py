@@ -11,6 +11,7 @@ from pvemu.bench.bench import Bench
 from pvemu.bench.channel import Channel
 from pvemu.bench.settings import BenchSettings, ChannelSettings
 from pvemu.bench.stage import Stage, Stages
+from pvemu.control.sources import Fixed
 from pvemu.errors import InputError, SafetyTrip
 from pvemu.model.module import Module
 from pvemu.procedures.figures import efficiency_curves
@@ -24,6 +25,7 @@ from pvemu.records.events import Event
 from pvemu.records.layout import replace_json, write_whole
 from pvemu.records.reader import Record, read_json
 from pvemu.records.report.results import RESULTS_FILE, Results
+from pvemu_drivers.interfaces import ArraySimulator
 
 VIRTUAL_RATE_HZ = 100.0
 SETTLING_STEP = 0
@@ -186,11 +188,13 @@ def _measure(channel: Channel, number: int, scenes: StepScenes, start_s: float, 
         until_s = min(until_s + LOOK_EVERY_S, end_s)
         watch.look(channel.hold(until_s, number), loop.curve)
     channel.hold(end_s, number)
-    step_v, step_a = loop.readback_steps
+    (step_v, step_a), supply = loop.readback_steps, channel.instruments.supply
+    is_ramp = not isinstance(scenes.source, Fixed)
     return Measurement(
         start_s=start_s,
         tally=loop.tally - before,
         readback_step_v=step_v,
         readback_step_a=step_a,
         peak=watch.result if watch else None,
+        stair_s=supply.min_update_s if is_ramp and isinstance(supply, ArraySimulator) else 0.0,
     )

@@ -78,5 +78,5 @@ def _finding(counts: Sequence[float], rate_hz: float) -> str | None:
     )
     return (
         f"{cause} is too fast for this supply at {rate_hz:g} Hz: {sign} "
-        f"({100 * off / ticks:.0f} % of the readings are off it). Use a higher --rate or an array simulator."
+        f"({100 * off / ticks:.0f} % of the readings are off it). It needs a faster supply or tick."
     )

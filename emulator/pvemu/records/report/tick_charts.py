@@ -19,6 +19,7 @@ from pvemu.records.segments import ROW_TYPE, Rows
 
 MOST_CHANNELS_DRAWN = 8
 _MOST_CURVES, _MOST_PANELS, _PANEL_COLUMNS = 24, 12, 3
+_HIGHEST_DISTANCE_PERCENT = 5.0
 _CLOSE_UP_S, _CLOSE_UP_TICKS = 180.0, 3000
 
 
@@ -119,7 +120,8 @@ def _history(seen: Overview, run: Run) -> Chart:
     _draw_power(power, seen.time_s / unit_s, seen.available_power_w, seen.power_w)
     distance.plot(seen.time_s / unit_s, seen.rms_distance_percent, color=plotting.GREEN, lw=0.8)
     distance.axhline(DISTANCE_PERCENT[0], color=plotting.GREY, ls=":")
-    distance.set(xlabel=f"Time, {unit}", ylabel="Off curve, %", ylim=(0, None), xmargin=0)
+    top = min(1.1 * distance.dataLim.y1, _HIGHEST_DISTANCE_PERCENT)  # or one step of light flattens the rest
+    distance.set(xlabel=f"Time, {unit}", ylabel="Off curve, %", ylim=(0, top), xmargin=0)
     return Chart("Power against available power, and the emulator's distance from the curve.", figure)
 
 
