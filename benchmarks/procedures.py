@@ -31,7 +31,7 @@ irradiance = {irradiance}
 settling_time = 0
 measuring_time = 0.3
 """
-_START_UP_S = 1.0
+_START_UP_S, _SPAN_S = 1.0, 5.0
 
 
 def run(test: str, **arguments: Any) -> Results:
@@ -64,11 +64,11 @@ def pvlib_efficiency(step: StepResult, volts: float) -> float:
 
 
 def against_outside_bench(
-    folder: Path, load: str, irradiance: float = 1000, latency_ms: float = 0, span_s: float = 5
+    folder: Path, load: str, irradiance: float = 1000, latency_ms: float = 0
 ) -> tuple[dict[str, Any], dict[str, Any]]:
     """Our step's result, and the outside bench's for the same span."""
     procedure = folder / "outside.toml"
-    text = _OUTSIDE_PROCEDURE.format(irradiance=irradiance, settling_s=span_s - _START_UP_S, span_s=span_s)
+    text = _OUTSIDE_PROCEDURE.format(irradiance=irradiance, settling_s=_SPAN_S - _START_UP_S, span_s=_SPAN_S)
     procedure.write_text(text, encoding="utf-8")
     judge = [sys.executable, SHARED / "tools" / "outside_bench.py", "--load", load]
     judge += ["--irradiance", irradiance, "--latency-ms", latency_ms, "--"]

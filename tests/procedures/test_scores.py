@@ -58,7 +58,7 @@ def test_each_level_has_its_true_peak_at_the_stated_power_and_voltage(score, tmp
 
 
 def test_the_score_agrees_with_a_bench_written_apart(shared, oracles, tmp_path):
-    ours, theirs = oracles.against_outside_bench(tmp_path, "mppt", span_s=3)
+    ours, theirs = oracles.against_outside_bench(tmp_path, "mppt")
     assert ours["mppt_efficiency_percent"] == pytest.approx(theirs["power_percent_of_mpp"], abs=0.1)
     assert not theirs["output_left_on"]
 

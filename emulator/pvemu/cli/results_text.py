@@ -34,7 +34,7 @@ def results_text(results: Results) -> str:
             step.name,
             _uncertain(step.mppt_efficiency_percent, step.uncertainty_points),
             *[figure(step.conversion_efficiency_percent, ".2f")] * has_meter,
-            *[_peak(step), figure(step.energy_lost_wh, ".3g")] * has_peaks,
+            *[_peak(step), figure(step.energy_lost_wh, ".3f")] * has_peaks,
             step.fidelity or "–",
             step.status,
         ]
