@@ -33,6 +33,8 @@ RIPPLE_RAD_PER_S = 2 * math.pi * 100
     LOAD_SIEMENS,
     LOAD_V,
     LOAD_LIMIT_A,
+    TARGET_V,
+    SLEW_V_PER_S,
     INTEGRAL_A,
     INTEGRAL_PER_S,
     RIPPLE,
@@ -44,7 +46,7 @@ RIPPLE_RAD_PER_S = 2 * math.pi * 100
     TABLE_POINTS,
     TABLE_SEGMENT,
     TABLE,
-) = range(27)
+) = range(29)
 
 
 def new_circuit() -> Floats:
@@ -98,11 +100,13 @@ def advance(c: Floats, from_s: float, to_s: float) -> bool:
     ohms, sink_a, has_table = c[SUPPLY_OHMS], c[SINK_A], c[TABLE_POINTS] > 0
     siemens, load_v, limit, ripple = c[LOAD_SIEMENS], c[LOAD_V], c[LOAD_LIMIT_A], c[RIPPLE]
     integral_gain = c[INTEGRAL_PER_S] * siemens * dt
+    slew_v = c[SLEW_V_PER_S] * dt
     joules = window_s = volt_s = amp_s = 0.0
     for step in range(1, steps + 1):
         time_s = from_s + step * dt
         set_v += (c[SET_V] - set_v) * follow
         set_a += (c[SET_A] - set_a) * follow
+        load_v += min(max(c[TARGET_V] - load_v, -slew_v), slew_v)
         swing = 1 + ripple * math.sin(RIPPLE_RAD_PER_S * time_s) if ripple > 0 else 1.0
         before = v
         # Take the load as unclamped first. If it would then leave its range, it sits at that end.
@@ -133,7 +137,7 @@ def advance(c: Floats, from_s: float, to_s: float) -> bool:
     c[LAGGED_V], c[LAGGED_A] = set_v if set_v > 1e-12 else 0.0, set_a if set_a > 1e-12 else 0.0
     if v < 1e-12:
         c[VOLTS] = 0.0
-    c[INTEGRAL_A] = integral
+    c[LOAD_V], c[INTEGRAL_A] = load_v, integral
     c[JOULES] += joules * dt
     c[WINDOW_S] += window_s * dt
     c[WINDOW_VOLT_S] += volt_s * dt

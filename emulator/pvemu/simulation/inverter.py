@@ -11,9 +11,10 @@ from pvemu.simulation.settings import SimSettings, parse_tracker
 from pvemu.simulation.user_tracker import TrackerFunction, UserTracker
 
 # Shares of the reference curve's Voc and Isc.
-LOWEST_INPUT_SHARE = 0.15
-START_SHARE = 0.25
+_LOWEST_INPUT_SHARE = 0.15
+_START_SHARE = 0.25
 _HIGHEST_INPUT_SHARE = 2.0
+_LEAD_SHARE = 0.1  # how far the reference may run ahead of a voltage that cannot follow
 _CURRENT_LIMIT_SHARE = 2.0
 
 _STANDBY_PERIOD_S = 0.05
@@ -34,8 +35,9 @@ class Inverter:
     ) -> None:
         self._settings, self._reference = settings, reference
         self._present_curve, self._function = present_curve, function
-        self._lowest_v = LOWEST_INPUT_SHARE * reference.voc
+        self._lowest_v = _LOWEST_INPUT_SHARE * reference.voc
         self._highest_v = _HIGHEST_INPUT_SHARE * reference.voc
+        self._lead_v = _LEAD_SHARE * reference.voc
         self._no_current_a = trackers.no_current_a(reference)
         self._tracker: trackers.Tracker | None = None
         self._period_s = _STANDBY_PERIOD_S
@@ -55,6 +57,7 @@ class Inverter:
         circuit[slot.LOAD_FARADS] = settings.input_capacitance
         circuit[slot.LOAD_SIEMENS] = (settings.input_capacitance + settings.output_capacitance) * rad_per_s
         circuit[slot.INTEGRAL_PER_S] = rad_per_s / 4  # critically damped
+        circuit[slot.SLEW_V_PER_S] = settings.input_slew * self._reference.voc
         circuit[slot.RIPPLE] = settings.ripple
         self._connected_at_s = time_s
         self._stop(circuit)
@@ -74,14 +77,16 @@ class Inverter:
         if self._tracker is not None:
             self.due_s = math.inf  # a tracker that raises is not asked again, so switching off still works
             target_v = self._tracker.move(voltage_v, current_a, time_s - self._connected_at_s)
-            circuit[slot.LOAD_V] = min(max(target_v, self._lowest_v), self._highest_v)
+            circuit[slot.LOAD_V] = min(circuit[slot.LOAD_V], voltage_v + self._lead_v)
+            circuit[slot.TARGET_V] = min(max(target_v, self._lowest_v), self._highest_v)
             self._period_s = self._tracker.period_s
         self._schedule(circuit, time_s)
 
     def _wait_for_sun(self, circuit: "memoryview[float]", voltage_v: float, time_s: float) -> None:
         """Start once the input is high enough and has stopped rising."""
-        if START_SHARE * self._reference.voc < voltage_v < self._standby_v * (1 + _STEADY_RISE):
+        if _START_SHARE * self._reference.voc < voltage_v < self._standby_v * (1 + _STEADY_RISE):
             self._tracker, self._fed_at_s = self._new_tracker(), time_s
+            circuit[slot.LOAD_V] = voltage_v
             circuit[slot.LOAD_LIMIT_A] = _CURRENT_LIMIT_SHARE * self._reference.isc
         self._standby_v = voltage_v
 
@@ -106,7 +111,7 @@ class Inverter:
             case "global-scan":
                 return trackers.GlobalScan(settings, reference, self._lowest_v)
             case "fraction-voc":
-                return trackers.FractionOfVoc(settings)
+                return trackers.FractionOfVoc(settings, reference)
             case "incremental-conductance":
                 return trackers.IncrementalConductance(settings, reference)
             case _:

@@ -77,6 +77,8 @@ class SimSettings(msgspec.Struct, frozen=True, kw_only=True):
     """The inverter's input capacitor, in farads."""
     input_bandwidth: Annotated[float, Meta(ge=0.5, le=500)] = 50.0
     """The bandwidth of the inverter's voltage loop, in hertz."""
+    input_slew: Annotated[float, Meta(ge=0.01, le=1e4)] = 2.0
+    """The fastest that the inverter moves its voltage reference, in Voc a second."""
     ripple: Annotated[float, Meta(ge=0, le=1)] = 0.0
     """The 100 Hz share of the current that the inverter draws."""
     seed: Annotated[int, Meta(ge=0)] = 0

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from pvemu.model.curve import Curve
 from pvemu.simulation.settings import SimSettings
 
-USUAL_VMP_SHARE = 0.8
+_USUAL_VMP_SHARE = 0.8
 _NO_CURRENT_SHARE = 2e-4
 
 
@@ -41,7 +41,7 @@ class HillClimber(Tracker):
 
     def move(self, voltage_v: float, current_a: float, time_s: float) -> float:
         if self._target_v == math.inf:
-            self.restart(USUAL_VMP_SHARE * voltage_v)
+            self.restart(_USUAL_VMP_SHARE * voltage_v)
         elif current_a < self._no_current_a:
             self.restart(voltage_v - 4 * self._step_v)
         else:
@@ -88,59 +88,82 @@ class IncrementalConductance(HillClimber):
         return math.copysign(1, mismatch) if abs(mismatch) > self._AGREEMENT else 0
 
 
-class FractionOfVoc(Tracker):
+class LongMover(Tracker):
+    """Makes moves that take longer than one period, and waits for each to end."""
+
+    _STILL_SHARE = 0.005
+
+    def __init__(self, settings: SimSettings, reference: Curve) -> None:
+        super().__init__(settings)
+        self._settings, self._still_v = settings, self._STILL_SHARE * reference.voc
+        self._target_v = math.inf
+        self._is_travelling = False
+        self._last_v = self._due_s = 0.0
+
+    def move(self, voltage_v: float, current_a: float, time_s: float) -> float:
+        if not (self._is_travelling and abs(voltage_v - self._last_v) > self._still_v):
+            self._is_travelling = False
+            self._decide(voltage_v, current_a, time_s)
+        self._last_v = voltage_v
+        return self._target_v
+
+    def _travel_to(self, target_v: float) -> None:
+        self._target_v, self._is_travelling = target_v, True
+        self.period_s = self._settings.tracker_period / 2
+
+    @abstractmethod
+    def _decide(self, voltage_v: float, current_a: float, time_s: float) -> None:
+        """Set the next target, now that the last has been reached."""
+
+
+class FractionOfVoc(LongMover):
     """Lets go of the input now and then, and holds a fixed share of the voltage that it finds."""
 
     _SHARE = 0.76
 
-    def __init__(self, settings: SimSettings) -> None:
-        super().__init__(settings)
-        self._interval_s = settings.scan_interval
-        self._sample_due_s = math.inf
-        self._target_v = math.inf
-
-    def move(self, voltage_v: float, current_a: float, time_s: float) -> float:
+    def _decide(self, voltage_v: float, current_a: float, time_s: float) -> None:
         if self._target_v == math.inf:
-            self._target_v, self._sample_due_s = self._SHARE * voltage_v, time_s + self._interval_s
-        elif time_s >= self._sample_due_s:
-            self._target_v = math.inf
-        return self._target_v
+            self._target_v, self._due_s = self._SHARE * voltage_v, time_s + self._settings.scan_interval
+        elif time_s >= self._due_s:
+            self._travel_to(math.inf)
 
 
-class GlobalScan(Tracker):
+class GlobalScan(LongMover):
     """Sweeps the whole range at start-up, at intervals and after a jump in power, and climbs in between."""
 
     _SWEEP_STEP_SHARE = 0.03
     _POWER_JUMP = 0.15
 
     def __init__(self, settings: SimSettings, reference: Curve, lowest_v: float) -> None:
-        super().__init__(settings)
-        self._settings = settings
+        super().__init__(settings, reference)
         self._climber = PerturbAndObserve(settings, reference)
         self._sweep_step_v, self._lowest_v = self._SWEEP_STEP_SHARE * reference.voc, lowest_v
-        self._sweep_v: float | None = math.inf
+        self._is_sweeping = True
         self._best = (0.0, 0.0)
-        self._sweep_due_s = 0.0
-        self._last_power_w: float | None = None
+        self._last_power_w = 0.0
 
-    def move(self, voltage_v: float, current_a: float, time_s: float) -> float:
+    def _decide(self, voltage_v: float, current_a: float, time_s: float) -> None:
         power_w = voltage_v * current_a
-        if self._sweep_v is not None:
-            self._best = max(self._best, (power_w, voltage_v))
-            self._sweep_v = min(self._sweep_v, voltage_v + self._sweep_step_v) - self._sweep_step_v
-            if self._sweep_v > self._lowest_v:
-                self.period_s = self._settings.tracker_period / 4
-                return self._sweep_v
-            self.period_s = self._settings.tracker_period
-            self._sweep_v, self._last_power_w = None, None
-            self._sweep_due_s = time_s + self._settings.scan_interval
-            self._climber.restart(self._best[1])
-            return self._best[1]
+        if self._is_sweeping:
+            self._sweep(voltage_v, power_w, time_s)
+            return
         last_w, self._last_power_w = self._last_power_w, power_w
-        if time_s >= self._sweep_due_s or (last_w and abs(power_w - last_w) > self._POWER_JUMP * abs(last_w)):
-            self._sweep_v, self._best = math.inf, (power_w, voltage_v)
-            return math.inf
-        return self._climber.move(voltage_v, current_a, time_s)
+        if time_s >= self._due_s or (last_w > 0 and abs(power_w - last_w) > self._POWER_JUMP * last_w):
+            self._is_sweeping, self._best = True, (power_w, voltage_v)
+            self._travel_to(math.inf)
+        else:
+            self.period_s = self._settings.tracker_period
+            self._target_v = self._climber.move(voltage_v, current_a, time_s)
+
+    def _sweep(self, voltage_v: float, power_w: float, time_s: float) -> None:
+        self._best = max(self._best, (power_w, voltage_v))
+        self._target_v = min(self._target_v, voltage_v + self._sweep_step_v) - self._sweep_step_v
+        self.period_s = self._settings.tracker_period / 4
+        if self._target_v < self._lowest_v:
+            self._is_sweeping, self._last_power_w = False, 0.0
+            self._due_s = time_s + self._settings.scan_interval
+            self._climber.restart(self._best[1])
+            self._travel_to(self._best[1])
 
 
 class Ideal(Tracker):

@@ -13,6 +13,7 @@ _FLAGS = (
     ("--scan-interval", "S", "time between global scans or Voc samples"),
     ("--input-capacitance", "F", "the inverter's input capacitor, as in 470e-6"),
     ("--input-bandwidth", "HZ", "bandwidth of the inverter's voltage loop"),
+    ("--input-slew", "VOC_PER_S", "fastest move of the inverter's voltage reference"),
     ("--ripple", "SHARE", "100 Hz share of the inverter's current"),
     ("--seed", "N", "seed of the readings' noise"),
     ("--sim-latency", "S", "time added to each query's round trip"),

@@ -28,6 +28,9 @@ _SLOPE_SPAN = 0.002
 _HEADROOM = 0.05
 _CALM_IN_VOLTAGE_MODE = 0.004
 
+_VOLTAGE_TRIM_PER_S = 0.08
+_CURRENT_TRIM_PER_S = 0.03
+
 _COARSE_STEP = 0.01
 _REGRET_S = 0.5
 _STARTUP_S = 0.4
@@ -113,7 +116,7 @@ class LoadLine(Law):
         motion.follow_current(current_a, isc, self._readback_step_a)
         # While the voltage moves, the supply's capacitor takes part of the current.
         if motion.is_at_rest and voltage_v < self._set_v - 0.01 * voc and self._set_a > 0:
-            self._trim_a = trimmed(self._trim_a, (wanted_a - current_a) / isc, span_s)
+            self._trim_a = trimmed(self._trim_a, (wanted_a - current_a) / isc, span_s, _CURRENT_TRIM_PER_S)
         voltage_v = _on_scale(voltage_v, voc)
         return voltage_v, current_a, curve.current(voltage_v)
 
@@ -130,7 +133,7 @@ class LoadLine(Law):
         shortfall = (wanted_v - voltage_v) / voc
         is_pulling = shortfall > motion.noise or current_a > 0.005 * isc
         if is_pulling and current_a < self._set_a - 0.02 * isc and self._age_s > 1.5 * self._soft_start_s:
-            self._trim_v = trimmed(self._trim_v, shortfall, span_s)
+            self._trim_v = trimmed(self._trim_v, shortfall, span_s, _VOLTAGE_TRIM_PER_S)
         voltage_v = _on_scale(voltage_v, voc)
         curve_a = curve.current(voltage_v)
         if self._readback_step_a:
