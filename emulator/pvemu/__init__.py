@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from pvemu.errors import InputError, SafetyTrip
     from pvemu.fitting.datasheet import fit_datasheet
     from pvemu.model.solver import i_from_v, v_from_i
+    from pvemu.procedures.api import run_test
     from pvemu.records.reader import Record
     from pvemu_drivers.errors import InstrumentError
 
@@ -24,6 +25,7 @@ _HOMES = {
     "fit_datasheet": "pvemu.fitting.datasheet",
     "i_from_v": "pvemu.model.solver",
     "load_module": "pvemu.catalog.loading",
+    "run_test": "pvemu.procedures.api",
     "v_from_i": "pvemu.model.solver",
 }
 
@@ -37,6 +39,7 @@ __all__ = [
     "fit_datasheet",
     "i_from_v",
     "load_module",
+    "run_test",
     "v_from_i",
 ]
 

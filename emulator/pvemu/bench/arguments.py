@@ -53,6 +53,8 @@ def bench_from_arguments(
     )
     if module:
         arguments["module"] = module.name
+    if tracker:
+        arguments["tracker"] = _name_of(tracker)
     given = {key: Override(f"The setting '{key}'", value) for key, value in (settings or {}).items()}
     given |= {
         _KEYS[name]: Override(f"The argument {name}", value)
@@ -60,3 +62,9 @@ def bench_from_arguments(
         if value is not None
     }
     return load_bench(Path(bench) if bench else None, given, stored), module, tracker
+
+
+def _name_of(tracker: Callable[..., float]) -> str:
+    """In the form of the setting, so that the record says what was scored. The function itself is used."""
+    name = getattr(tracker, "__name__", "")
+    return f"{getattr(tracker, '__module__', 'python')}.py:{name if name.isidentifier() else 'function'}"

@@ -7,6 +7,7 @@ import os
 import re
 import sys
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any
 
 from pvemu._version import __version__
@@ -66,7 +67,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")  # a legacy console lacks Ω and ²
     try:
-        args = build_parser(words[0] if words else None).parse_args(words or ["--help"])
+        args = _parse(words or ["--help"])
         return int(args.run_command(args))
     except (InputError, SetupError) as error:
         return _fail(error, BAD_INPUT)
@@ -79,6 +80,17 @@ def main(argv: Sequence[str] | None = None) -> int:
         return _fail(f"{error.filename}: {error.strerror}." if error.filename else error, BAD_INPUT)
     except KeyboardInterrupt:
         return 128 + 2
+
+
+def _parse(words: list[str]) -> argparse.Namespace:
+    parser = build_parser(words[0])
+    args, extra = parser.parse_known_args(words)
+    # Before Python 3.12, argparse misses an optional positional that follows a flag.
+    if len(extra) == 1 and not extra[0].startswith("-") and getattr(args, "bench", "") is None:
+        args.bench = Path(extra.pop())
+    if extra:
+        parser.error(f"unrecognized arguments: {' '.join(extra)}. See 'pvemu {words[0]} --help'.")
+    return args
 
 
 def _fail(reason: object, exit_code: int) -> int:

@@ -1,0 +1,63 @@
+"""The manual's examples run, its links lead somewhere, and it names every command."""
+
+import re
+import shlex
+import tomllib
+from pathlib import Path
+
+import pytest
+
+import pvemu
+from pvemu.cli.main import COMMANDS
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+
+
+def blocks(page):
+    return re.findall(r"^```(\w+)\n(.*?)^```", page.read_text(encoding="utf-8"), re.MULTILINE | re.DOTALL)
+
+
+@each_page
+def test_the_examples_run(page, cli):
+    """Python blocks, and the `$ pvemu` lines of console blocks. Those that need hardware are marked sh."""
+    namespace = {}
+    for language, text in blocks(page):
+        if language == "python":
+            exec(compile(text, str(page), "exec"), namespace)
+        elif language == "toml":
+            assert tomllib.loads(text)
+        elif language == "console":
+            for line in re.findall(r"^\$ pvemu (.*)", text.replace("\\\n", " "), re.MULTILINE):
+                result = cli(*shlex.split(line, comments=True))
+                assert result.code == 0, f"pvemu {line}\n{result.err}"
+
+
+@each_page
+def test_the_links_lead_somewhere(page):
+    for file, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")):
+        target = page.parent / file if file else page
+        assert target.exists(), file
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text(encoding="utf-8"), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w\- ]", "", text.lower()).replace(" ", "-") for text in headings]
+
+
+def test_the_readme_lists_every_page():
+    readme = PAGES[0].read_text(encoding="utf-8")
+    assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in readme] == []
+
+
+def test_the_reference_names_every_command_and_public_name():
+    commands, api = (
+        (ROOT / "docs" / name).read_text(encoding="utf-8") for name in ("commands.md", "python.md")
+    )
+    assert [name for name in COMMANDS if f"`pvemu {name}" not in commands] == []
+    assert [name for name in pvemu.__all__ if name not in api or not hasattr(pvemu, name)] == []
+
+
+@pytest.mark.parametrize("command", COMMANDS)
+def test_every_command_has_help(cli, command):
+    result = cli(command, "--help")
+    assert (result.code, result.out.startswith("usage: pvemu")) == (0, True)
