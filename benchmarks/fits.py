@@ -88,8 +88,9 @@ def curve_rows() -> Iterator[list[object]]:
         if "params" in path.name:
             continue
         curves = read_curves(path)
-        fit_curve(curves[0].volts, curves[0].amps)
-        runs = [timed(fit_curve, curve.volts, curve.amps) for curve in curves]
+        # The quicker of two, since a garbage collection may fall into either.
+        pairs = ([timed(fit_curve, curve.volts, curve.amps) for _ in range(2)] for curve in curves)
+        runs = [min(pair, key=lambda run: run[1]) for pair in pairs]
         fits = [fit for fit, _ in runs if fit]
         yield [
             path.name,

@@ -250,3 +250,8 @@ def test_a_jumble_is_read_or_refused(tmp_path, lines, separator, is_curve):
             assert all(len(curve.volts) == len(curve.amps) for curve in read_curves(path))
         else:
             assert read_matrix(path).measured.points.min() > 0
+
+
+def test_too_long_a_table_is_refused(read):
+    with pytest.raises(InputError, match="200,000 lines"):
+        read("1,2\n" * 200_001)

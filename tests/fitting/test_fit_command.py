@@ -12,8 +12,6 @@ from pvemu.fitting.datasheet import METHODS
 DATASHEET = shlex.split(
     "--isc 8.55 --voc 45.2 --imp 8.07 --vmp 36.6 --alpha-isc 0.046%/K --beta-voc -0.33%/K --cells 72"
 )
-    ["--isc", "8.55", "--voc", "45.2", "--imp", "8.07", "--vmp", "36.6", "--alpha-isc", "0.046%/K", "--beta-voc", "-0.33%/K", "--cells", "72"]
-)
 SAMPLES = Path(__file__).parents[1] / "samples"
 
 

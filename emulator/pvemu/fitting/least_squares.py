@@ -52,15 +52,16 @@ class CurveProblem:
         volts, amps = self.volts[taken], self.amps[taken]
         a, rs = (
             grid.reshape(-1, 1)
-            for grid in np.meshgrid(np.geomspace(0.008, 0.25, 14), np.linspace(0, 0.7, 12) ** 2)
+            for grid in np.meshgrid(np.geomspace(0.01, 0.25, 14), np.linspace(0, 0.7, 12) ** 2)
         )
         vd = volts + amps * rs
         diode = np.exp(np.minimum((vd - 1.0) / a, 50.0))
         weight = 1.0 / (1.0 + rs * diode / a)  # turns the implicit residual into nearly the exact one
         terms = np.stack((weight, -diode * weight, -vd * weight), axis=2)
         linear = (np.linalg.pinv(terms) @ (amps * weight)[..., None])[..., 0].clip([0.5, 1e-6, 0.0], 5.0)
-        squares = np.sum(((terms @ linear[..., None])[..., 0] - amps * weight) ** 2, axis=1)
-        best = int(np.argmin(squares))
+        implicit = (terms @ linear[..., None])[..., 0] / weight - amps
+        slope = rs * (linear[:, 1:2] * diode / a + linear[:, 2:3])
+        best = int(np.argmin(np.sum((implicit / (1.0 + slope)) ** 2, axis=1)))
         il, diode_a, gsh = linear[best]
         return np.array([il, math.log(diode_a), rs[best, 0], gsh * (GSH in self.free), math.log(a[best, 0])])
 

@@ -85,21 +85,16 @@ def fit_matrix(measured: Performance, cells: int | None = None, name: str = "Mea
             shunt=shunt,
         )
 
-    def misses(departures: Floats) -> Floats:
-        return modelled_points(translation(departures).curve, measured) / measured.points - 1.0
+    scatter = _SCATTER * (STC_IRRADIANCE / measured.irradiance[:, None]) ** _DIM_SCATTER_EXPONENT
 
-    def residuals(departures: Floats, scatter: Floats) -> Floats:
+    def residuals(departures: Floats) -> Floats:
+        trial = translation(departures)
+        misses = modelled_points(trial.curve, measured) / measured.points - 1.0
         # Four points leave nNsVth nearly open, but in a diode it is the rise of Voc with ln G.
-        _, voltage, diode, _, _ = _ORDINARY + _SPREAD * departures.reshape(5, 5)
-        oddness = (diode[0] - math.log(max(voltage[1], 0.01))) / _DIODE_SPREAD
-        return np.concatenate(((misses(departures) / scatter).ravel(), departures, [oddness]))
+        oddness = (trial.diode[0] - math.log(max(trial.voltage[1], 0.01))) / _DIODE_SPREAD
+        return np.concatenate(((misses / scatter).ravel(), departures, [oddness]))
 
-    # Rows that prove to scatter more than usual are trusted less in a second pass.
-    usual = _SCATTER * (STC_IRRADIANCE / measured.irradiance[:, None]) ** _DIM_SCATTER_EXPONENT
-    best, scatter = np.zeros(_ORDINARY.size), usual
-    for _ in range(2):
-        best = least_squares(residuals, best, ftol=1e-6, max_nfev=40, args=(scatter,)).x
-        scatter = usual * max(rms(misses(best) / usual), 1.0)
+    best = least_squares(residuals, np.zeros(_ORDINARY.size), ftol=1e-6, max_nfev=60).x
     module = fitted_module(name, translation(best), cells)
     errors = 100 * (modelled_points(module.at, measured) / measured.points - 1.0)
     return MatrixFit(module, errors, _warnings(module, measured, errors))

@@ -17,6 +17,7 @@ from pvemu_profiles.text import read_text
 from pvemu_profiles.workbooks import is_workbook
 
 MAX_CURVES = 5000
+MAX_TABLE_LINES = 200_000
 _RUN_INFO_LIMIT_BYTES = 100_000
 
 
@@ -38,6 +39,8 @@ def _curves(path: Path, hints: Hints) -> Iterable[MeasuredCurve]:
         return curve_layouts.curves_in_json(re.sub(r"(?m)^```\w*", "", text), path, hints)
     if re.search(r"V\*I#", text, re.I):
         return curve_layouts.packed_curves(text, path, hints)
+    if text.count("\n") > MAX_TABLE_LINES:
+        raise InputError(f"{path}: has more than the limit of {MAX_TABLE_LINES:,} lines. Split or thin it.")
     return _in_table(parse_table(text, path), hints)
 
 
