@@ -10,13 +10,14 @@ import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
+from itertools import chain
 
 import httpx
 from playwright.sync_api import sync_playwright
 
 from benchmarks.harness import duration, print_table
 
-DASHBOARDS, ROUNDS, WINDOW_S, STOPS = 5, 5, 8.0, 7
+DASHBOARDS, ROUNDS, WINDOW_S, STOPS = 5, 3, 8.0, 7
 SERVE = (
     "serve",
     "--port",
@@ -33,11 +34,11 @@ OFFLINE = ("gpu", "quic", "background-networking", "component-update", "sync")
 
 
 @contextmanager
-def service() -> Iterator[httpx.Client]:
+def service(*flags: str) -> Iterator[httpx.Client]:
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL}
     with (
         tempfile.TemporaryDirectory() as folder,
-        subprocess.Popen([sys.executable, "-m", "pvemu", *SERVE], cwd=folder, **pipes) as process,
+        subprocess.Popen([sys.executable, "-m", "pvemu", *SERVE, *flags], cwd=folder, **pipes) as process,
     ):
         try:
             address = json.loads(process.stdout.readline())
@@ -106,32 +107,33 @@ def stop_s(client: httpx.Client) -> float:
     return time.perf_counter() - began_s
 
 
-def main() -> None:
+def missed_rows(*flags: str) -> Iterator[tuple[str, ...]]:
     audiences = {"None": nullcontext, "Five, as if on other computers": pollers}
     if shutil.which("chromium"):
         audiences["Five in Chromium on this computer, drawn without a GPU"] = browsers
     missed: dict[str, list[float]] = {name: [] for name in audiences}
-    with service() as client:
+    with service(*flags) as client:
         client.post("/api/start").raise_for_status()
         for _ in range(ROUNDS):  # in turns, so that the computer's other work falls on each alike
             for name, audience in audiences.items():
                 with audience(str(client.base_url)):
                     missed[name].append(missed_percent(client))
-        stops_s = [stop_s(client) for _ in range(STOPS)]
-    alone = statistics.median(missed["None"])
+        warned = any(event["level"] == "warning" for event in client.get("/api/status").json()["events"])
+    how = f"{flags[0]}{', refused' if warned else ''}" if flags else "Default"
+    for name, spans in missed.items():
+        median = statistics.median(spans)
+        more = median - statistics.median(missed["None"])
+        yield how, name, f"{median:.2f} %", f"{min(spans):.2f} to {max(spans):.2f} %", f"{more:+.2f}"
+
+
+def main() -> None:
     print_table(
         f"Deadlines missed at 1 kHz under `pvemu serve` ({ROUNDS} spans of {WINDOW_S:g} s)",
-        ("Dashboards", "Median", "Range", "Points more than with none"),
-        (
-            (
-                name,
-                f"{statistics.median(v):.2f} %",
-                f"{min(v):.2f} to {max(v):.2f} %",
-                f"{statistics.median(v) - alone:+.2f}",
-            )
-            for name, v in missed.items()
-        ),
+        ("Scheduling", "Dashboards", "Median", "Range", "Points more than with none"),
+        chain(missed_rows(), missed_rows("--priority")),
     )
+    with service() as client:
+        stops_s = [stop_s(client) for _ in range(STOPS)]
     print_table(
         "From POST /api/stop to its answer, with the output off and the record closed",
         ("Median", "Longest"),

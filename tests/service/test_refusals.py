@@ -113,7 +113,7 @@ def test_no_array_or_test_passes_the_limits(service):
     assert (service.status["state"], service.setups) == ("off", before)
 
 
-def test_the_loop_refuses_a_curve_past_the_limits_that_its_run_began_with(launch):
+def test_the_loop_refuses_a_curve_past_the_rating_that_only_it_knows(launch):
     service = launch("serve", "--rate", 50, "--sim-rated-current", 6)
     service.start()
     response = service.post("conditions", irradiance=1500)
