@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from math import isfinite
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
@@ -14,6 +13,8 @@ VOLTAGE_HEADROOM = 0.005
 """No law sets more than Voc times 1 plus this."""
 CURRENT_HEADROOM = 0.15
 """No law sets more than Isc times 1 plus this."""
+_ABSURD = 1e6
+_FAINTEST = 1e-9
 
 
 class Law(ABC):
@@ -34,8 +35,8 @@ class Law(ABC):
         self._readback_step_v, self._readback_step_a = step_v, step_a
 
     def step(self, curve: Curve, voltage_v: float, current_a: float, time_s: float) -> tuple[float, float]:
-        """The next voltage and current limits. A reading that is not finite leaves them as they were."""
-        if not (curve.voc > 0 and curve.isc > 0):
+        """The next voltage and current limits. A NaN or absurd reading leaves them as they were."""
+        if not (curve.voc > _FAINTEST and curve.isc > _FAINTEST):
             if self._lit_at_s is not None:
                 self._restart()
             return 0.0, 0.0
@@ -44,7 +45,7 @@ class Law(ABC):
         top_v, top_a = curve.voc * (1 + VOLTAGE_HEADROOM), curve.isc * (1 + CURRENT_HEADROOM)
         if time_s - self._lit_at_s < self._soft_start_s:
             top_v *= (time_s - self._lit_at_s) / self._soft_start_s
-        if isfinite(voltage_v + current_a):
+        if -_ABSURD < voltage_v < _ABSURD and -_ABSURD < current_a < _ABSURD:
             set_v, set_a = self._aim(curve, voltage_v, current_a, time_s)
         else:
             set_v, set_a = self._set_v, self._set_a

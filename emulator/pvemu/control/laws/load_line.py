@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING
 from pvemu.control.laws.base import CURRENT_HEADROOM, Law
 from pvemu.control.laws.crossing import crossing
 from pvemu.control.laws.load_estimate import LoadEstimate
+from pvemu.control.laws.mode_choice import ModeChoice
 from pvemu.control.laws.motion import Motion
 from pvemu.control.laws.ringing import Ringing
 from pvemu.control.laws.trim import trimmed
@@ -20,22 +21,16 @@ if TYPE_CHECKING:
     from pvemu.model.curve import Curve
 
 # Voltages and currents below are shares of Voc and Isc, slopes of Isc / Voc, and resistances of Voc / Isc.
-_GAIN_TO_VOLTAGE = 2.0
-_GAIN_TO_CURRENT = 0.6
 _HARMLESS_GAIN = 0.4
 _FLATTEST_SLOPE = 0.5  # so that a current sink gets voltage regulation on the flat of the curve too
 _SLOPE_SPAN = 0.002
 _HEADROOM = 0.05
+_NEAR_CURRENT_LIMIT = 0.03
+_NEAR_VOLTAGE_LIMIT = 0.01
+_UNLOADED = 0.005
 _CALM_IN_VOLTAGE_MODE = 0.004
-
 _VOLTAGE_TRIM_PER_S = 0.08
 _CURRENT_TRIM_PER_S = 0.03
-
-_COARSE_STEP = 0.01
-_REGRET_S = 0.5
-_STARTUP_S = 0.4
-_MOST_DOUBT = 8.0
-_LONG_MEMORY_S = 30.0
 
 _SLOW_CHARGE_S = 0.04
 _SLOW_CHARGE_TICKS = 2.5
@@ -48,13 +43,13 @@ class LoadLine(Law):
 
     def _restart(self) -> None:
         super()._restart()
-        self._motion, self._estimate, self._ringing = Motion(), LoadEstimate(), Ringing()
-        self._ohms = self._slope = 0.0
-        self._prefers_voltage = self._regulates_voltage = self._current_mode_rang = False
-        self._doubt = 1.0
+        self._motion, self._estimate = Motion(), LoadEstimate()
+        self._ringing, self._mode = Ringing(), ModeChoice()
+        self._regulates_voltage = False
+        self._share = 0.0  # the regulated limit, before its trim
+        self._ohms = self._slope = self._trim_v = self._trim_a = 0.0
         self._push = 0
-        self._trim_v = self._trim_a = self._share = 0.0
-        self._age_s = self._changed_at_s = self._charging_s = 0.0
+        self._age_s = self._charging_s = 0.0
         self._time_s: float | None = None
 
     def set_readback_steps(self, step_v: float, step_a: float) -> None:
@@ -69,40 +64,49 @@ class LoadLine(Law):
         span_s = 0.0 if self._time_s is None or time_s < self._time_s else time_s - self._time_s
         self._time_s = time_s
         self._age_s += span_s
-        if self._regulates_voltage:
-            voltage_v, current_a, curve_a = self._read_in_voltage_mode(curve, voltage_v, current_a, span_s)
-        else:
-            voltage_v, current_a, curve_a = self._read_in_current_mode(curve, voltage_v, current_a, span_s)
+        read = self._read_in_voltage_mode if self._regulates_voltage else self._read_in_current_mode
+        voltage_v, current_a, curve_a = read(curve, voltage_v, current_a, span_s)
+        # A load that takes all the headroom while its voltage holds is not one to regulate by voltage.
+        took_headroom = (
+            self._regulates_voltage
+            and abs(current_a - self._set_a) < _NEAR_CURRENT_LIMIT * isc
+            and self._motion.move_v >= 0
+        )
+        if took_headroom:
+            self._estimate.lower()
         self._learn((curve_a - current_a) / isc, voc, isc, span_s)
 
-        ohms = self._ohms
-        aim_v, aim_a = crossing(curve, voltage_v, current_a, curve_a, ohms)
+        aim_v, aim_a = crossing(curve, voltage_v, current_a, curve_a, 0.0 if took_headroom else self._ohms)
         if aim_v > voc:
             aim_v, aim_a = voc, 0.0
-        self._slope = slope = (curve.current(aim_v - _SLOPE_SPAN * voc) - aim_a) / (_SLOPE_SPAN * isc)
-        resistance = ohms * isc / voc
-        self._choose_mode(resistance * (slope if slope > _FLATTEST_SLOPE else _FLATTEST_SLOPE), isc)
+        span_v = _SLOPE_SPAN * voc if aim_v > voc / 2 else -_SLOPE_SPAN * voc
+        self._slope = slope = abs(curve.current(aim_v - span_v) - aim_a) / (_SLOPE_SPAN * isc)
+        resistance = self._ohms * isc / voc
+        gain = resistance * (slope if slope > _FLATTEST_SLOPE else _FLATTEST_SLOPE)
+        self._mode.update(gain, self._readback_step_a / isc, self._age_s, span_s)
 
-        # In dim light the supply's own capacitor takes long to fill, unless it gets more than the curve gives.
+        # In dim light the supply's own capacitor is slow to fill, unless it gets more than the curve gives.
         is_slow = self._charging_s > _SLOW_CHARGE_S and self._charging_s > _SLOW_CHARGE_TICKS * span_s
-        did_regulate_voltage = self._regulates_voltage
-        self._regulates_voltage = self._prefers_voltage or (
+        hurries = (
             is_slow and aim_v - voltage_v > _SLOW_CHARGE_GAP * voc and resistance > _SLOW_CHARGE_RESISTANCE
         )
-        held = 1 - self._ringing.brake if self._regulates_voltage == did_regulate_voltage else 0.0
-        if self._regulates_voltage:
+        if (self._mode.prefers_voltage or hurries) and not took_headroom:
             headroom_a = ((CURRENT_HEADROOM if is_slow else _HEADROOM) + self._trim_a) * isc
             limit_a = (aim_a if aim_a > curve_a else curve_a) + headroom_a + self._readback_step_a
-            self._share = aim_v / voc * (1 - held) + self._share * held
-            return (self._share + self._trim_v) * voc, limit_a
+            return (self._regulate(True, aim_v / voc) + self._trim_v) * voc, limit_a
+
         gain = resistance * slope
-        if gain > _HARMLESS_GAIN:  # leave that much of the gain undamped
-            aim_a += (curve_a - aim_a) * _HARMLESS_GAIN / (gain * (1 + gain - _HARMLESS_GAIN))
-        else:
-            aim_a = curve_a
+        if gain > _HARMLESS_GAIN:  # that much of it is left undamped
+            curve_a = aim_a + (curve_a - aim_a) * _HARMLESS_GAIN / (gain * (1 + gain - _HARMLESS_GAIN))
         limit_v = voc * (1 + self._trim_v) if self._trim_v < 0 else voc
-        self._share = aim_a / isc * (1 - held) + self._share * held
-        return limit_v, (self._share + self._trim_a) * isc
+        return limit_v, (self._regulate(False, curve_a / isc if curve_a > 0 else 0.0) + self._trim_a) * isc
+
+    def _regulate(self, voltage: bool, share: float) -> float:
+        """Move the regulated limit to `share`, or part of the way while the brake is on."""
+        if voltage == self._regulates_voltage:
+            share = self._share + (share - self._share) * self._ringing.brake
+        self._regulates_voltage, self._share = voltage, share
+        return share
 
     def _read_in_current_mode(
         self, curve: Curve, voltage_v: float, current_a: float, span_s: float
@@ -115,7 +119,7 @@ class LoadLine(Law):
         motion.follow_voltage(voltage_v, voc, self._readback_step_v, span_s)
         motion.follow_current(current_a, isc, self._readback_step_a)
         # While the voltage moves, the supply's capacitor takes part of the current.
-        if motion.is_at_rest and voltage_v < self._set_v - 0.01 * voc and self._set_a > 0:
+        if motion.is_at_rest and voltage_v < self._set_v - _NEAR_VOLTAGE_LIMIT * voc and self._set_a > 0:
             self._trim_a = trimmed(self._trim_a, (wanted_a - current_a) / isc, span_s, _CURRENT_TRIM_PER_S)
         voltage_v = _on_scale(voltage_v, voc)
         return voltage_v, current_a, curve.current(voltage_v)
@@ -131,8 +135,9 @@ class LoadLine(Law):
         motion.follow_current(current_a, isc, self._readback_step_a)
         # A supply cannot pull an unloaded output down, nor hold a voltage at its current limit.
         shortfall = (wanted_v - voltage_v) / voc
-        is_pulling = shortfall > motion.noise or current_a > 0.005 * isc
-        if is_pulling and current_a < self._set_a - 0.02 * isc and self._age_s > 1.5 * self._soft_start_s:
+        is_pulling = shortfall > motion.noise or current_a > _UNLOADED * isc
+        is_limited = current_a > self._set_a - _NEAR_CURRENT_LIMIT * isc
+        if is_pulling and not is_limited and self._age_s > 1.5 * self._soft_start_s:
             self._trim_v = trimmed(self._trim_v, shortfall, span_s, _VOLTAGE_TRIM_PER_S)
         voltage_v = _on_scale(voltage_v, voc)
         curve_a = curve.current(voltage_v)
@@ -156,24 +161,11 @@ class LoadLine(Law):
             if self._regulates_voltage:
                 self._estimate.lower()
             elif self._ringing.is_wild:
-                self._current_mode_rang = True
+                self._mode.current_mode_rang = True
                 self._estimate.blame_the_law()
         if push and span_s and (motion.move_v or motion.move_a):
-            step_a = 0.0 if self._current_mode_rang else self._readback_step_a / isc
+            step_a = 0.0 if self._mode.current_mode_rang else self._readback_step_a / isc
             self._ohms = self._estimate.learn(push, motion.move_v, motion.move_a, step_a, span_s) * voc / isc
-        self._doubt = 1 + (self._doubt - 1) * _LONG_MEMORY_S / (_LONG_MEMORY_S + span_s)
-
-    def _choose_mode(self, gain: float, isc: float) -> None:
-        if self._readback_step_a > _COARSE_STEP * isc and not self._current_mode_rang:
-            self._prefers_voltage = False  # it is blind within a step, so it is the last resort
-        elif not self._prefers_voltage:
-            if gain > _GAIN_TO_VOLTAGE * self._doubt:
-                self._prefers_voltage, self._changed_at_s = True, self._age_s
-        elif gain < _GAIN_TO_CURRENT:
-            self._prefers_voltage = self._current_mode_rang = False
-            # Ripple can pass for a soft load. Each change that is soon undone makes the next one harder.
-            if _STARTUP_S < self._age_s < self._changed_at_s + _REGRET_S:
-                self._doubt = min(2 * self._doubt, _MOST_DOUBT)
 
 
 def _nearest(expected: float, reading: float, step: float) -> float:
