@@ -14,7 +14,6 @@ from pvlib import pvsystem
 
 import pvemu
 from benchmarks.harness import SHARED, print_table
-from pvemu.procedures.api import run_test
 from pvemu.procedures.standard import RAMP_TABLES
 from pvemu.records.report.results import Results, StepResult
 
@@ -36,7 +35,7 @@ _START_UP_S, _SPAN_S = 1.0, 5.0
 
 def run(test: str, **arguments: Any) -> Results:
     with tempfile.TemporaryDirectory() as out:
-        return run_test(test, virtual_time=True, out=out, settings={"record.plot": False}, **arguments)
+        return pvemu.run_test(test, virtual_time=True, out=out, settings={"record.plot": False}, **arguments)
 
 
 def pvlib_efficiency(step: StepResult, volts: float) -> float:
