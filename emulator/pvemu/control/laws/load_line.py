@@ -25,6 +25,9 @@ _HARMLESS_GAIN = 0.4
 _FLATTEST_SLOPE = 0.5  # so that a current sink gets voltage regulation on the flat of the curve too
 _SLOPE_SPAN = 0.002
 _HEADROOM = 0.05
+_HANDOVER_S = 0.015
+_HANDOVER_ROOM = 0.003
+_SINK_RESISTANCE = 3.0
 _NEAR_CURRENT_LIMIT = 0.03
 _NEAR_VOLTAGE_LIMIT = 0.01
 _UNLOADED = 0.005
@@ -48,7 +51,7 @@ class LoadLine(Law):
         self._regulates_voltage = False
         self._share = 0.0  # the regulated limit, before its trim
         self._ohms = self._slope = self._trim_v = self._trim_a = 0.0
-        self._push = 0
+        self._push, self._opening = 0, 1.0
         self._age_s = self._charging_s = 0.0
         self._time_s: float | None = None
 
@@ -69,6 +72,7 @@ class LoadLine(Law):
         # A load that takes all the headroom while its voltage holds is not one to regulate by voltage.
         took_headroom = (
             self._regulates_voltage
+            and self._opening == 1
             and abs(current_a - self._set_a) < _NEAR_CURRENT_LIMIT * isc
             and self._motion.move_v >= 0
         )
@@ -91,22 +95,33 @@ class LoadLine(Law):
             is_slow and aim_v - voltage_v > _SLOW_CHARGE_GAP * voc and resistance > _SLOW_CHARGE_RESISTANCE
         )
         if (self._mode.prefers_voltage or hurries) and not took_headroom:
-            headroom_a = ((CURRENT_HEADROOM if is_slow else _HEADROOM) + self._trim_a) * isc
-            limit_a = (aim_a if aim_a > curve_a else curve_a) + headroom_a + self._readback_step_a
-            return (self._regulate(True, aim_v / voc) + self._trim_v) * voc, limit_a
+            opening = self._regulate(True, aim_v / voc, span_s)
+            headroom_a = (CURRENT_HEADROOM if is_slow else _HEADROOM) * isc + self._readback_step_a
+            limit_a = (aim_a if aim_a > curve_a else curve_a) + headroom_a * opening + self._trim_a * isc
+            return (self._share + self._trim_v) * voc, limit_a
 
         gain = resistance * slope
         if gain > _HARMLESS_GAIN:  # that much of it is left undamped
             curve_a = aim_a + (curve_a - aim_a) * _HARMLESS_GAIN / (gain * (1 + gain - _HARMLESS_GAIN))
+        opening = self._regulate(False, curve_a / isc if curve_a > 0 else 0.0, span_s)
         limit_v = voc * (1 + self._trim_v) if self._trim_v < 0 else voc
-        return limit_v, (self._regulate(False, curve_a / isc if curve_a > 0 else 0.0) + self._trim_a) * isc
+        if opening < 1:
+            near_v = max(aim_v, voltage_v) + (self._trim_v + _HANDOVER_ROOM) * voc
+            limit_v = min(limit_v, near_v + (limit_v - near_v) * opening)
+        return limit_v, (self._share + self._trim_a) * isc
 
-    def _regulate(self, voltage: bool, share: float) -> float:
-        """Move the regulated limit to `share`, or part of the way while the brake is on."""
-        if voltage == self._regulates_voltage:
-            share = self._share + (share - self._share) * self._ringing.brake
-        self._regulates_voltage, self._share = voltage, share
-        return share
+    def _regulate(self, voltage: bool, share: float, span_s: float) -> float:
+        """Move the regulated limit to `share`, or part of the way while the brake is on.
+
+        Returns how far the other limit may open, 0 to 1: after a change of mode it waits for this one.
+        """
+        if voltage != self._regulates_voltage:
+            self._regulates_voltage, self._share, self._opening = voltage, share, 0.0
+        else:
+            self._share += (share - self._share) * self._ringing.brake
+            if self._opening < 1:
+                self._opening = min(self._opening + span_s / _HANDOVER_S, 1.0)
+        return self._opening
 
     def _read_in_current_mode(
         self, curve: Curve, voltage_v: float, current_a: float, span_s: float
@@ -142,7 +157,9 @@ class LoadLine(Law):
         voltage_v = _on_scale(voltage_v, voc)
         curve_a = curve.current(voltage_v)
         if self._readback_step_a:
-            current_a = _nearest(curve_a, current_a, self._readback_step_a)
+            # On the flat, a current sink's reading fits most voltages. The highest of them cannot collapse.
+            is_adrift = self._slope < _FLATTEST_SLOPE and self._ohms * isc > _SINK_RESISTANCE * voc
+            current_a = _nearest(0.0 if is_adrift else curve_a, current_a, self._readback_step_a)
         return voltage_v, current_a, curve_a
 
     def _learn(self, shortfall: float, voc: float, isc: float, span_s: float) -> None:
