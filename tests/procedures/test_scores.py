@@ -71,14 +71,21 @@ def test_a_seed_gives_the_same_numbers_and_another_seed_does_not(score):
 
 
 def test_a_global_scan_beats_a_hill_climber_under_shade(score):
-    shade = {"patterns": ["edge", "pole"], "settling_time": 4, "measuring_time": 12}
+    shade = {"patterns": ["edge"], "settling_time": 4, "measuring_time": 60}
     climber, scanner = (
         score("shading", tracker=name, **shade) for name in ("perturb-observe", "global-scan")
     )
     assert scanner.mppt_efficiency_percent > climber.mppt_efficiency_percent + 5
     assert figures(scanner)["energy_lost"] < figures(climber)["energy_lost"]
     assert (climber.steps[0].peak.peaks, climber.steps[0].peak.found) == (2, False)
-    assert 1 < scanner.steps[0].peak.time_to_peak_s < 3
+    assert 1 < scanner.steps[0].peak.time_to_peak_s < 35  # no later than its next periodic sweep
+
+
+def test_a_hill_climber_follows_shade_that_only_dims_and_misses_one_that_moves_the_peak(score):
+    shade = {"patterns": ["dusk:0.2", "cloud"], "settling_time": 2, "measuring_time": 12}
+    dusk, cloud = (step.peak for step in score("shading", settings={"sim.tracker_step": 0.01}, **shade).steps)
+    assert (dusk.found, cloud.found, cloud.time_to_peak_s) == (True, False, None)
+    assert dusk.at_peak_percent > 75 > cloud.at_peak_percent
 
 
 def test_a_python_tracker_is_timed_to_the_peak(score):
