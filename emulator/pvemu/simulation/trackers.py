@@ -149,7 +149,7 @@ class GlobalScan(LongMover):
             return
         last_w, self._last_power_w = self._last_power_w, power_w
         if time_s >= self._due_s or (last_w > 0 and abs(power_w - last_w) > self._POWER_JUMP * last_w):
-            self._is_sweeping, self._best = True, (power_w, voltage_v)
+            self._is_sweeping, self._best = True, (0.0, 0.0)
             self._travel_to(math.inf)
         else:
             self.period_s = self._settings.tracker_period

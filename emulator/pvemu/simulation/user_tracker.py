@@ -22,7 +22,8 @@ def load_tracker_function(path: Path, name: str) -> TrackerFunction:
     try:
         names = runpy.run_path(str(path))
     except (Exception, SystemExit) as error:
-        raise InputError(f"{_describe(error, str(path))}. Mend the tracker file.") from error
+        cure = "Mend it, and save it as UTF-8." if isinstance(error, SyntaxError) else "Mend it."
+        raise InputError(f"{_describe(error, str(path))}. {cure}") from error
     functions: dict[str, TrackerFunction] = {key: value for key, value in names.items() if callable(value)}
     if name not in functions:
         cure = suggest(name, functions) if functions else "Define it."

@@ -27,7 +27,6 @@ _SLOPE_SPAN = 0.002
 _HEADROOM = 0.05
 _HANDOVER_S = 0.015
 _HANDOVER_ROOM = 0.003
-_SINK_RESISTANCE = 3.0
 _NEAR_CURRENT_LIMIT = 0.03
 _NEAR_VOLTAGE_LIMIT = 0.01
 _UNLOADED = 0.005
@@ -37,7 +36,7 @@ _CURRENT_TRIM_PER_S = 0.03
 
 _SLOW_CHARGE_S = 0.04
 _SLOW_CHARGE_TICKS = 2.5
-_SLOW_CHARGE_GAP = 0.005
+_SLOW_CHARGE_GAP = 0.002
 _SLOW_CHARGE_RESISTANCE = 0.3
 
 
@@ -103,10 +102,15 @@ class LoadLine(Law):
         gain = resistance * slope
         if gain > _HARMLESS_GAIN:  # that much of it is left undamped
             curve_a = aim_a + (curve_a - aim_a) * _HARMLESS_GAIN / (gain * (1 + gain - _HARMLESS_GAIN))
-        opening = self._regulate(False, curve_a / isc if curve_a > 0 else 0.0, span_s)
+        return self._hold_current(curve, curve_a, aim_v if aim_v > voltage_v else voltage_v, span_s)
+
+    def _hold_current(self, curve: Curve, aim_a: float, aim_v: float, span_s: float) -> tuple[float, float]:
+        """The limits that regulate `aim_a`, with the voltage limit out of the way."""
+        voc, isc = curve.voc, curve.isc
+        opening = self._regulate(False, aim_a / isc if aim_a > 0 else 0.0, span_s)
         limit_v = voc * (1 + self._trim_v) if self._trim_v < 0 else voc
         if opening < 1:
-            near_v = max(aim_v, voltage_v) + (self._trim_v + _HANDOVER_ROOM) * voc
+            near_v = aim_v + (self._trim_v + _HANDOVER_ROOM) * voc
             limit_v = min(limit_v, near_v + (limit_v - near_v) * opening)
         return limit_v, (self._share + self._trim_a) * isc
 
@@ -158,8 +162,8 @@ class LoadLine(Law):
         curve_a = curve.current(voltage_v)
         if self._readback_step_a:
             # On the flat, a current sink's reading fits most voltages. The highest of them cannot collapse.
-            is_adrift = self._slope < _FLATTEST_SLOPE and self._ohms * isc > _SINK_RESISTANCE * voc
-            current_a = _nearest(0.0 if is_adrift else curve_a, current_a, self._readback_step_a)
+            expected_a = 0.0 if self._slope < _FLATTEST_SLOPE else curve_a
+            current_a = _nearest(expected_a, current_a, self._readback_step_a)
         return voltage_v, current_a, curve_a
 
     def _learn(self, shortfall: float, voc: float, isc: float, span_s: float) -> None:
@@ -167,8 +171,10 @@ class LoadLine(Law):
         motion, tilt = self._motion, hypot(1.0, self._slope)
         motion.follow_error(shortfall / tilt, span_s)
         calm = motion.noise
-        is_charging = shortfall > calm and motion.move_v >= 0 and not motion.is_at_rest
-        self._charging_s = self._charging_s + span_s if is_charging else 0.0
+        if shortfall <= calm or motion.move_v < 0:
+            self._charging_s = 0.0
+        elif motion.move_v:
+            self._charging_s += span_s
         if self._regulates_voltage and calm < _CALM_IN_VOLTAGE_MODE:
             calm = _CALM_IN_VOLTAGE_MODE
         calm = calm * tilt + self._readback_step_v / voc * self._slope
