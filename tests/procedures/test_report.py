@@ -8,6 +8,8 @@ import pytest
 
 import pvemu
 from pvemu.procedures.api import run_test
+from pvemu.records.reader import list_records
+from pvemu.records.report.content import build_report
 from pvemu.records.report.html import render_html
 
 SAMPLES = Path(__file__).parents[1] / "samples"
@@ -94,6 +96,22 @@ def test_a_killed_run_of_two_channels_has_a_report_without_its_secrets(cli, tmp_
     assert "hunter2" not in page + result.out
     assert [row["channel"] for row in rows_of(folder / "report.csv")] == ["", "<i>east", "west"]
     assert ElementTree.parse(folder / "report.xml").getroot().get("errors") == "1"
+
+
+def test_a_dark_run_has_no_charts_of_noise_and_is_no_junit_pass(cli):
+    flags = ("--module", MODULE, "--irradiance", 0, "--virtual-time", "--duration", 0.2, "--no-plot")
+    folder = Path(cli("run", *flags, "--json").json["record"])
+    cli("report", folder)
+    assert "<img" not in (folder / "report.html").read_text(encoding="utf-8")
+    assert ElementTree.parse(folder / "report.xml").getroot().get("errors") == "1"
+
+
+def test_a_comparison_warns_of_like_named_steps_in_other_light(score, tmp_path):
+    for irradiance in (500, 500, 900):
+        score(f"[[step]]\nname = 'Noon'\nirradiance = {irradiance}\nsettling_time = 1\nmeasuring_time = 1")
+    first, same, brighter = list_records(tmp_path / "runs")
+    assert build_report(pvemu.Record(same), pvemu.Record(first)).cautions == ()
+    assert "available energy" in build_report(pvemu.Record(brighter), pvemu.Record(first)).cautions[0]
 
 
 def test_a_report_replaces_no_file_unasked(cli, records, tmp_path):

@@ -132,7 +132,9 @@ def test_channels_are_scored_apart_and_together(score, tmp_path):
     bench.write_text(
         '[[channel]]\nname = "east"\nsim.tracker = "ideal"\n[[channel]]\nname = "west"\nsim.load = "open"\n'
     )
-    (step,) = score("[[step]]\nirradiance = 900\nsettling_time = 1\nmeasuring_time = 2", bench).steps
+    results = score("[[step]]\nirradiance = 900\nsettling_time = 1\nmeasuring_time = 2", bench)
+    (step,), (headline,) = results.steps, results.figures
     apart = {name: own.mppt_efficiency_percent for name, own in step.channels.items()}
     assert apart == pytest.approx({"east": 100, "west": 0}, abs=0.05)
+    assert headline.channels == pytest.approx(apart)
     assert step.mppt_efficiency_percent == pytest.approx(50, abs=0.05)

@@ -40,7 +40,7 @@ def results_text(results: Results) -> str:
         ]
         for step in results.steps
     ]
-    figures = [
+    figures: list[tuple[str, str, str]] = [
         (
             item.title,
             f"{_uncertain(item.value, item.uncertainty_points)} %"
@@ -50,6 +50,12 @@ def results_text(results: Results) -> str:
         )
         for item in results.figures
         if item.value is not None
+    ]
+    figures += [
+        (f"{item.title}, channel {name}", figure(percent, ".2f", "%"), "invalid" * (item.status == "invalid"))
+        for item in results.figures
+        for name, percent in item.channels.items()
+        if item.is_headline
     ]
     missed = [
         f"Missed: {check.subject}: {check.finding}; the limit is {check.demand}."

@@ -59,7 +59,7 @@ def _show_plan(args: argparse.Namespace, settings: BenchSettings, plan: Plan) ->
     from pvemu.procedures.preview import preview
 
     seen = preview(settings, plan)
-    outline = seen.outline
+    outline, notes = seen.outline, [*plan.notes, *seen.refusals]
     result = {
         "name": outline.name,
         "quick": outline.quick,
@@ -67,12 +67,12 @@ def _show_plan(args: argparse.Namespace, settings: BenchSettings, plan: Plan) ->
         "highest_voltage_v": seen.voltage_v,
         "highest_current_a": seen.current_a,
         "highest_power_w": seen.power_w,
-        "notes": seen.notes,
+        "notes": notes,
         "tables": msgspec.to_builtins(outline.tables),
         "steps": [{key: getattr(step, key) for key in _PLANNED} for step in outline.steps],
     }
     reach = f"The curves reach {seen.voltage_v:.4g} V, {seen.current_a:.4g} A and {seen.power_w:.5g} W."
-    emit(args, result, "\n".join((plan_text(outline), "", reach, *seen.notes)))
+    emit(args, result, "\n".join((plan_text(outline), "", reach, *notes)))
     return 0
 
 

@@ -72,6 +72,11 @@ def _mean(table: str, scheme: str, adjective: str, quantity: str, weighted: Weig
         uncertainty_points=mean([step.uncertainty_points for step in steps]) if is_mppt else None,
         status=_status(steps, values),
         is_headline=leads and is_mppt,
+        channels={
+            name: mean([step.channels[name].mppt_efficiency_percent for step in steps])
+            for name in steps[0].channels
+            if is_mppt and None not in values
+        },
     )
 
 

@@ -134,8 +134,8 @@ def _sizes(
         if not rated_v:
             low_v, rated_v, high_v = _SIMULATED_VOLTAGES
         notes.append(
-            f"The simulated device is rated {power_w:g} W at {rated_v:g} V. "
-            "--dc-power and --mpp-voltage describe another."
+            "No module is named, so the curve is EN 50530's, "
+            f"for a simulated device of {power_w:g} W at {rated_v:g} V."
         )
     named = {"Minimum": low_v, "Rated": rated_v, "Maximum": high_v}
     return power_w, {name: v for name, v in named.items() if name == "Rated" or v not in (None, rated_v)}

@@ -21,11 +21,11 @@ class Preview(NamedTuple):
     current_a: float
     power_w: float
     """The most that any one channel reaches."""
-    notes: list[str]
+    refusals: list[str]
 
 
 def preview(settings: BenchSettings, plan: Plan) -> Preview:
-    is_metered, notes = settings.meter is not None, list(plan.notes)
+    is_metered, refusals = settings.meter is not None, []
     curves: list[Curve] = []
     refuse_idle_limits(plan, is_metered)
     with ExitStack() as stack:
@@ -36,6 +36,6 @@ def preview(settings: BenchSettings, plan: Plan) -> Preview:
             try:
                 Envelope(channel).check(extremes)
             except InputError as error:
-                notes.append(f"The test would be refused. {error}")
+                refusals.append(f"The test would be refused. {error}")
     voc, isc, pmp = (max(values) for values in zip(*((c.voc, c.isc, c.pmp) for c in curves), strict=True))
-    return Preview(judge(plan, (), is_metered), voc, isc, pmp, list(dict.fromkeys(notes)))
+    return Preview(judge(plan, (), is_metered), voc, isc, pmp, list(dict.fromkeys(refusals)))

@@ -54,7 +54,7 @@ class ProcedureRun:
         if loop.duration is not None and loop.duration < plan.duration_s:
             raise InputError(
                 f"The test takes {plan.duration_s:.0f} s, more than --duration allows. "
-                "Leave that out, or shorten the test with --quick or --measuring-time."
+                "Leave that out, or choose a shorter test."
             )
         if loop.virtual_time and loop.rate is None:
             settings = msgspec.structs.replace(

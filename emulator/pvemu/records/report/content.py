@@ -1,5 +1,6 @@
 """What a report says, whatever its form."""
 
+import math
 from collections.abc import Iterator
 from typing import Any
 
@@ -154,7 +155,7 @@ def _differences(earlier: Run, later: Run) -> Iterator[Difference]:
 def _cautions(earlier: Run, later: Run) -> Iterator[str]:
     def aspects(run: Run) -> dict[str, object]:
         return {
-            "steps": [(step.title, step.settling_s, step.measuring_s) for step in run.test.steps]
+            "steps": [(s.title, s.settling_s, s.measuring_s, s.mpp_voltage_v) for s in run.test.steps]
             if run.test
             else [],
             "module": [facts.module_model for facts in run.channels],
@@ -164,5 +165,22 @@ def _cautions(earlier: Run, later: Run) -> Iterator[str]:
         }
 
     old, new = aspects(earlier), aspects(later)
-    if different := [name for name in old if old[name] != new[name]]:
+    different = [name for name in old if old[name] != new[name]]
+    if not different and not all(math.isclose(*pair, rel_tol=0.01) for pair in _offers_wh(earlier, later)):
+        different = ["available energy"]
+    if different:
         yield f"The runs differ in their {', '.join(different)}, so a change need not be the device's."
+    for letter, run in (("A", earlier), ("B", later)):
+        if run.summary.outcome in ("tripped", "unfinished"):
+            yield f"Run {letter} did not finish. {run.summary.cause}"
+
+
+def _offers_wh(earlier: Run, later: Run) -> list[tuple[float, float]]:
+    """The energy that each run offered, step by step for two tests."""
+    if not (earlier.test and later.test):
+        return [(earlier.summary.available_energy_wh, later.summary.available_energy_wh)]
+    return [
+        (old.available_energy_wh, new.available_energy_wh)
+        for old, new in zip(earlier.test.steps, later.test.steps, strict=False)
+        if old.available_energy_wh is not None and new.available_energy_wh is not None
+    ]

@@ -31,7 +31,8 @@ def _suite(run: Run) -> Element:
         _add_test(suite, run.test)
         return suite
     status: Status = "invalid" if summary.fidelity == "poor" else "measured"
-    status = "not measured" if summary.outcome in ("tripped", "unfinished") else status
+    if summary.outcome in ("tripped", "unfinished") or summary.mppt_efficiency_percent is None:
+        status = "not measured"
     text = " ".join((_efficiency(summary.mppt_efficiency_percent), summary.cause, *summary.doubts))
     _add_case(suite, "Run", "MPPT efficiency", status, text, summary.duration_s)
     return suite

@@ -84,6 +84,8 @@ class Figure(msgspec.Struct, frozen=True, kw_only=True):
     uncertainty_points: float | None = None
     status: Status
     is_headline: bool = False
+    channels: dict[str, float | None] = {}
+    """Each channel's own MPPT efficiency, where there are several."""
 
     @property
     def title(self) -> str:
@@ -110,7 +112,7 @@ class Check(msgspec.Struct, frozen=True, kw_only=True):
     def finding(self) -> str:
         if self.value is not None:
             return f"{self.value:.3f} {self.unit}"
-        return "not measured" if self.status == "not measured" else "never reached"
+        return {"not measured": "not measured", "failed": "never reached"}.get(self.status, "no score")
 
 
 class EfficiencyCurve(msgspec.Struct, frozen=True, kw_only=True):

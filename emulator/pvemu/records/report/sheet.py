@@ -49,6 +49,9 @@ def _rows(run: Run) -> Iterator[dict[str, Any]]:
     yield {"row": "verdict", "name": test.title, "status": test.verdict, "remarks": remarks}
     for figure in test.figures:
         yield {**asdict(figure), "row": "figure", "name": figure.label}
+        for name, percent in figure.channels.items():
+            place = {"table": figure.table, "name": figure.label, "channel": name}
+            yield {**place, "row": "channel", "value": percent, "unit": "%"}
     for check in test.checks:
         yield {**asdict(check), "row": "limit", "name": check.subject, "remarks": check.key}
     for step in test.steps:

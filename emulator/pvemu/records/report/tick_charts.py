@@ -27,10 +27,12 @@ def tick_charts(record: Record, run: Run) -> Iterator[Chart]:
     steps = [step for step in run.test.steps if step.start_s is not None] if run.test else []
     for index, facts in enumerate(run.channels[:MOST_CHANNELS_DRAWN]):
         seen = overview(record, index)
-        if not len(seen.time_s):
+        if not (seen.available_power_w > 0).any():  # in the dark, the charts would show only noise
             continue
         place = f"Channel {facts.name}. " if len(run.channels) > 1 else ""
-        points = seen.sample[seen.sample["step"] > 0] if steps else seen.sample
+        points = (
+            seen.sample[np.isin(seen.sample["step"], [s.number for s in steps])] if steps else seen.sample
+        )
         charts = (
             _planes(points, _steady_curves(record, index, steps) or typical_curves(record, index, 5)),
             _shaded_steps(record, index, points, steps),
