@@ -48,7 +48,11 @@ def shown_watts(page):
 
 
 def drawn_peak_watts(page):
-    return page.evaluate("Math.max(...(document.getElementById('curve-chart').data?.[1].y ?? [0]))")
+    """The top of the power curve, read off the axis that plotly drew."""
+    return page.evaluate("""() => {
+        const axis = document.querySelector("#curve-chart .axes")._fullLayout?.yaxis2;
+        return axis ? axis.p2d(document.getElementById("power-curve").getBBox().y - axis._offset) : 0;
+    }""")
 
 
 def test_start_change_shade_stop_and_open_the_report(page, service, module_watts):
@@ -73,7 +77,7 @@ def test_start_change_shade_stop_and_open_the_report(page, service, module_watts
 
     page.get_by_label("Irradiance", exact=True).fill("1900")
     page.keyboard.press("Enter")
-    expect(page.locator("#refusal")).to_contain_text("--max-current")
+    expect(page.locator("#refusal")).to_contain_text("above the bench's current limit of 8 A")
     expect(page.get_by_label("Irradiance", exact=True)).to_have_value("400")
 
     for width, height in ((1366, 768), (768, 1024), (390, 800)):
@@ -106,6 +110,8 @@ def test_unlock_choose_play_and_lose_the_connection(page, service):
     expect(page.locator("#module-name")).to_have_text("<img src=x onerror=alert(1)>")
     expect(page.locator("#plan")).to_have_text(re.compile(r"\d+ steps"))
 
+    page.get_by_label("Pass at, %").fill("90")
+    page.keyboard.press("Enter")  # it must start no test, which would disable what follows
     page.locator("#profile").select_option("cloudy-spell")
     page.get_by_role("button", name="Use").click()
     page.get_by_role("button", name="Pause").click()
@@ -124,3 +130,4 @@ def test_unlock_choose_play_and_lose_the_connection(page, service):
     page.get_by_role("button", name="Run test").click()
     expect(page.locator("#doing")).to_contain_text("Step 1 of")
     expect(page.get_by_label("Irradiance", exact=True)).to_be_disabled()
+    expect(page.locator("#light-note")).to_have_text("Set by the test")

@@ -34,20 +34,9 @@ def soon(condition):
 
 
 @posix
-def test_killing_the_web_process_switches_off(supply, launch):
+def test_a_trip_latches_and_the_death_of_either_process_switches_off(supply, launch):
     service = launch("serve", "--supply", supply.resource, *NAMED)
     assert (service.status["state"], supply.physics.is_on) == ("off", False)
-    service.start()
-    assert supply.physics.is_on
-    service.process.kill()
-    assert service.process.stdout.read() == ""  # it closes when the loop's process has ended too
-    assert not supply.physics.is_on
-    assert "guardian" not in service.log
-
-
-@posix
-def test_a_trip_latches_and_a_dead_loop_is_switched_off_by_the_guardian(supply, launch):
-    service = launch("serve", "--supply", supply.resource, *NAMED)
     service.start()
     supply.physics.trip()
     cause = service.until(lambda status: status["state"] == "tripped")["cause"]
@@ -68,8 +57,17 @@ def test_a_trip_latches_and_a_dead_loop_is_switched_off_by_the_guardian(supply, 
     assert status["events"][-1]["kind"] == "guardian"
     assert service.stranger.get("/healthz").status_code == 503
 
-    assert service.start()["loop_pid"] != pid
+    new_pid = service.start()["loop_pid"]
+    assert new_pid != pid
+    assert os.getpriority(os.PRIO_PROCESS, new_pid) == os.nice(0)  # not that of the request's thread
     assert service.stranger.get("/healthz").json() == {"status": "ok", "state": "running"}
+
+    assert supply.physics.is_on
+    guardian_words = service.log.count("guardian")
+    service.process.kill()
+    assert service.process.stdout.read() == ""  # it closes when the loop's process has ended too
+    assert not supply.physics.is_on
+    assert service.log.count("guardian") == guardian_words
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="systemd is Linux's")
@@ -143,11 +141,13 @@ def test_a_supply_that_does_not_answer_trips_the_start(tmp_path):
 @posix
 def test_the_web_demo_runs_and_opens_a_browser(launch, tmp_path):
     browser, opened = tmp_path / "browser", tmp_path / "opened"
-    browser.write_text(f'#!/bin/sh\necho "$1" > "{opened}"\n')
+    browser.write_text(f'#!/bin/sh\necho "$1" $(nice) > "{opened}"\n')
     browser.chmod(0o755)
     service = launch("demo", "--web", BROWSER=str(browser))
     assert service.channel_until(lambda channel: channel["power_w"] > 100)["setup"]["light"] == "profile"
-    assert soon(lambda: opened.exists() and opened.read_text().strip() == service.address["link"])
+    assert soon(lambda: opened.exists() and opened.read_text().split()[:1] == [service.address["link"]])
+    if sys.platform == "linux":
+        assert int(opened.read_text().split()[1]) == min(os.nice(0) + 10, 19)
 
 
 @pytest.mark.parametrize(

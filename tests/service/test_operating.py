@@ -89,7 +89,10 @@ def test_a_test_runs_to_its_verdict_and_report(service):
     service.do("tests", **request, virtual_time=True)
     status = service.until(lambda status: status["state"] == "off")
     assert status["verdict"].startswith("Passed")
-    assert service.get(f"runs/{status['run']}")["verdict"] == "passed"
+    listed, folder = service.get(f"runs/{status['run']}"), service.folder / "runs" / status["run"]
+    score = json.loads((folder / "results.json").read_bytes())["mppt_efficiency_percent"]
+    assert (listed["verdict"], listed["mppt_efficiency_percent"]) == ("passed", score)
+    assert f"(quick form): MPPT efficiency {score:.2f} %" in status["verdict"]
     report = service.stranger.get(f"/api/runs/{status['run']}/report")
     assert "Static test" in report.text
     assert "sandbox" in report.headers["content-security-policy"]
@@ -147,12 +150,16 @@ limits.max_current = 6
 
 def test_channels_are_changed_apart_or_all_or_none(launch, tmp_path, module_watts):
     (tmp_path / "bench.toml").write_text(TWO_CHANNELS)
-    service = launch("serve", "bench.toml")
+    service = launch("serve", "bench.toml", "--sim-rated-current", 6.5)
     sensed = service.start()["channels"][0]["irradiance"]
     assert [setup["light"] for setup in service.setups] == ["sensor", "fixed"]
 
     assert service.post("conditions", irradiance=1500).status_code == 422  # too much for the west alone
     assert [setup["irradiance"] for setup in service.setups] == [None, 1000]
+    response = service.post("conditions", irradiance=1500, channel="east")  # only the loop knows the rating
+    assert (response.status_code, "supply's rating" in response.text) == (422, True)
+    assert service.setups[0]["irradiance"] is None
+    assert service.status["channels"][0]["irradiance"] == approx(sensed, rel=0.2)
 
     service.do("conditions", irradiance=300, cell_temp=25, channel="east")
     status = service.until(lambda status: status["channels"][0]["irradiance"] == 300)

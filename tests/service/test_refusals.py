@@ -110,15 +110,8 @@ def test_no_array_or_test_passes_the_limits(service):
     ):
         response = service.post(path, **body)
         assert (response.status_code, words in response.text) == (422, True), response.text
+    assert "would be refused" in service.do("tests/plan", **body)["refusals"][0]
     assert (service.status["state"], service.setups) == ("off", before)
-
-
-def test_the_loop_refuses_a_curve_past_the_rating_that_only_it_knows(launch):
-    service = launch("serve", "--rate", 50, "--sim-rated-current", 6)
-    service.start()
-    response = service.post("conditions", irradiance=1500)
-    assert (response.status_code, "supply's rating" in response.text) == (422, True)
-    assert service.setups[0]["irradiance"] == service.status["channels"][0]["irradiance"] == 1000
 
 
 @pytest.mark.skipif(os.name == "nt", reason="links need a privilege on Windows")

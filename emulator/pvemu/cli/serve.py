@@ -13,6 +13,7 @@ from pvemu.cli.flags import bench as bench_flags
 from pvemu.cli.output import add_json_flag, remark
 from pvemu.cli.watching import LogView
 from pvemu.records.events import Event
+from pvemu.service.priority import BROWSER_NICENESS, give_way
 
 if TYPE_CHECKING:
     from pvemu.service.daemon import Address, ServiceOptions
@@ -84,5 +85,6 @@ def serve_bench(settings: BenchSettings, options: "ServiceOptions", as_json: boo
 
 
 def _open_browser(link: str) -> None:
+    give_way(BROWSER_NICENESS)
     with contextlib.suppress(webbrowser.Error, OSError):  # the link is printed too
         webbrowser.open(link)

@@ -4,6 +4,7 @@ import itertools
 import threading
 from collections import deque
 from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from pathlib import Path
 
@@ -46,8 +47,9 @@ class Controller:
         self._run = RunState()
         self._events: deque[Event] = deque(maxlen=_SHOWN_EVENTS)
         self._is_closing = False
+        self._launcher = ThreadPoolExecutor(1, "pvemu launcher")
         with self._state:
-            self._link = WorkerLink(self._on_report, self._on_exit)
+            self._link = self._new_link()
             self._publish()
 
     @property
@@ -116,10 +118,14 @@ class Controller:
             self.stop(reason)
         self._link.close()
 
+    def _new_link(self) -> WorkerLink:
+        """Always from one thread, or the loop would inherit the low priority of a request's."""
+        return self._launcher.submit(WorkerLink, self._on_report, self._on_exit).result()
+
     def _begin(self, start: Start | StartTest, stops_seen: int) -> None:
         if not self._link.is_alive and not self._is_closing:
             self._link.close()
-            self._link = WorkerLink(self._on_report, self._on_exit)
+            self._link = self._new_link()
         with self._state:
             if self._run.is_active:
                 raise Refusal(CONFLICT, f"The bench is {self._run.state} already.")

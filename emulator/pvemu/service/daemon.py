@@ -26,6 +26,7 @@ from pvemu.service.app import create_app
 from pvemu.service.channel_setup import refuse_unseen_defaults
 from pvemu.service.controller import Controller
 from pvemu.service.gate import Gate
+from pvemu.service.priority import WEB_NICENESS, give_way
 from pvemu.service.refusals import Refusal
 
 TOKEN_VARIABLE = "PVEMU_TOKEN"
@@ -85,7 +86,7 @@ def serve(
         try:
             server = _server(controller, options, address, lambda: bool(signals))
             # In a thread, where uvicorn leaves the signals alone.
-            web = threading.Thread(target=lambda: asyncio.run(server.serve([listener])), daemon=True)
+            web = threading.Thread(target=_answer_requests, args=(server, listener), daemon=True)
             web.start()
             while web.is_alive() and not server.started:
                 time.sleep(0.01)
@@ -111,6 +112,11 @@ def serve(
     if not signals:
         raise SafetyTrip("The web server ended, so the bench was stopped.")
     return signals[0]
+
+
+def _answer_requests(server: _Server, listener: socket.socket) -> None:
+    give_way(WEB_NICENESS)
+    asyncio.run(server.serve([listener]))
 
 
 def _attend(controller: Controller, server: _Server, goes_on: Callable[[], bool]) -> None:

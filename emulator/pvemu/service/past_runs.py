@@ -29,7 +29,10 @@ class PastRun(msgspec.Struct, frozen=True, kw_only=True):
     kind: str
     started: str
     module: str
+    test: str | None
     verdict: str | None
+    mppt_efficiency_percent: float | None
+    """A test's lowest headline. The summary's is of the whole run, with the settling."""
     summary: Summary
 
 
@@ -86,12 +89,14 @@ def _leads_outside(folder: Path) -> bool:
 
 
 def _described(record: Record) -> PastRun:
-    manifest, results = record.manifest, read_results(record)
+    manifest, results, summary = record.manifest, read_results(record), record.summary
     return PastRun(
         id=record.folder.name,
         kind=manifest.kind,
         started=manifest.started,
         module=", ".join(dict.fromkeys(facts.module for facts in manifest.channels)),
+        test=results.title if results else None,
         verdict=results.verdict if results else None,
-        summary=record.summary,
+        mppt_efficiency_percent=(results or summary).mppt_efficiency_percent,
+        summary=summary,
     )

@@ -6,6 +6,7 @@ from fastapi.concurrency import run_in_threadpool
 
 from pvemu.errors import InputError, suggest
 from pvemu.procedures.planning import plan_test
+from pvemu.procedures.preview import preview
 from pvemu.procedures.settings import TESTS, ProcedureOptions
 from pvemu.service.answers import answer, gives
 from pvemu.service.channel_setup import bench_to_test
@@ -20,6 +21,7 @@ class PlanView(msgspec.Struct, frozen=True):
     duration_s: float
     steps: int
     notes: tuple[str, ...]
+    refusals: list[str]
 
 
 def procedure_routes(controller: Controller) -> APIRouter:
@@ -39,10 +41,12 @@ def procedure_routes(controller: Controller) -> APIRouter:
 
     @router.post("/plan", responses=gives(PlanView))
     def plan(request: ProcedureRequest) -> Response:
-        """How long a test would take. Nothing is switched on."""
+        """How long a test would take, and whether its curves fit the limits. Nothing is switched on."""
         test, options, virtual_time = read(request)
-        planned = plan_test(bench_to_test(controller.bench, controller.setups, virtual_time), test, options)
-        return answer(PlanView(planned.duration_s, len(planned.steps), planned.notes))
+        bench = bench_to_test(controller.bench, controller.setups, virtual_time)
+        planned = plan_test(bench, test, options)
+        refusals = preview(bench, planned).refusals
+        return answer(PlanView(planned.duration_s, len(planned.steps), planned.notes, refusals))
 
     @router.post("", responses=gives(ServiceStatus))
     async def start_test(request: ProcedureRequest) -> Response:

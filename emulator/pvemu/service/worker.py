@@ -113,7 +113,9 @@ class _Worker:
             results = test.finish()
         except OSError as error:
             return f"The results could not be written ({error.strerror})."
-        return f"{results.verdict.capitalize()}. {results.reason}"
+        percent = results.mppt_efficiency_percent
+        score = "no score" if percent is None else f"MPPT efficiency {percent:.2f} %"
+        return f"{results.verdict.capitalize()}. {results.title}: {score}. {results.reason}"
 
     def _take_orders(self) -> None:
         with contextlib.suppress(EOFError, OSError):

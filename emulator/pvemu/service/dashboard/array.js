@@ -1,7 +1,7 @@
 // The module, found by searching, and how many there are.
 
 import { get, listen } from "./api.js";
-import { byId, element, liveField, setText } from "./dom.js";
+import { byId, element, liveField, setText, update } from "./dom.js";
 import { figure, moduleLabel } from "./format.js";
 import { changeChannel } from "./view.js";
 
@@ -35,10 +35,10 @@ search.addEventListener("input", () => {
   typing = setTimeout(showMatches, TYPING_PAUSE_MS);
 });
 
-listen("view", ({ channel: { setup }, isActive }) => {
-  setText("module-name", moduleLabel(setup.module));
+listen("view", ({ channel: { setup }, isActive, isTesting }) => {
+  setText("module-name", isTesting ? "Set by the test" : moduleLabel(setup.module));
   showSeries(setup.series);
   showParallel(setup.parallel);
-  byId("array-fields").disabled = isActive;
-  search.placeholder = isActive ? "Stop to change" : "Maker or model";
+  update("array-fields", { disabled: isActive });
+  update(search, { placeholder: isActive ? "Stop to change" : "Maker or model" });
 });

@@ -10,12 +10,22 @@ export function element(tag, properties = {}, ...children) {
 
 export function setText(target, text) {
   const node = typeof target === "string" ? byId(target) : target;
-  if (node.textContent !== text) node.textContent = text;
+  if (node.textContent === text) return node;
+  if (node.firstChild) node.firstChild.data = text;
+  else node.textContent = text;
   return node;
 }
 
+/** Write only the properties that differ, since even an idle write makes the browser draw a frame. */
+export function update(target, properties) {
+  const node = typeof target === "string" ? byId(target) : target;
+  for (const [name, value] of Object.entries(properties)) {
+    if (String(node[name]) !== String(value)) node[name] = value;
+  }
+}
+
 export function levelled(node, level) {
-  node.dataset.level = level ?? "";
+  update(node.dataset, { level: level ?? "" });
   return node;
 }
 
@@ -51,5 +61,16 @@ export function liveField(id, send) {
   return (value, isMoving = false) => {
     const isInUse = isMoving && field.type === "number" && document.activeElement === field;
     if (!isTouched && !unanswered && !isInUse && field.value !== String(value ?? "")) field.value = value ?? "";
+  };
+}
+
+/** Returns a function that says whether to draw: once in `periodMs`, and at once if its key has changed. */
+export function pace(periodMs) {
+  let [drawnKey, dueMs] = [null, 0];
+  return (key) => {
+    const text = JSON.stringify(key);
+    if (text === drawnKey && performance.now() < dueMs) return false;
+    [drawnKey, dueMs] = [text, performance.now() + periodMs];
+    return true;
   };
 }

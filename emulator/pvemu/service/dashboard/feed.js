@@ -3,8 +3,9 @@
 // sixth dashboard would leave none for the stop.
 
 import { announce, get } from "./api.js";
+import { view } from "./view.js";
 
-const PERIOD_MS = 250;
+const PERIOD_MS = { active: 250, off: 500 };
 const LOST_AFTER_MS = 1500;
 
 export async function startFeed() {
@@ -15,7 +16,7 @@ export async function startFeed() {
   // A hidden tab's timers are slowed down, so what it shows on its return is old.
   document.addEventListener("visibilitychange", () => document.hidden && setConnected(null));
   for (;;) {
-    const pause = new Promise((done) => setTimeout(done, PERIOD_MS));
+    const pause = new Promise((done) => setTimeout(done, view.isActive ? PERIOD_MS.active : PERIOD_MS.off));
     if (!document.hidden) {
       const status = await get("status", LOST_AFTER_MS).catch(() => null);
       if (!document.hidden) setConnected(status !== null);

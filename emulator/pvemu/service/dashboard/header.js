@@ -1,8 +1,8 @@
 // The bar that is always in view: state, start, stop and whatever needs saying.
 
 import { change, hasToken, keepToken, listen, stop } from "./api.js";
-import { byId, setText } from "./dom.js";
-import { capitalised, span } from "./format.js";
+import { byId, setText, update } from "./dom.js";
+import { capitalised, plainly, span } from "./format.js";
 import { view } from "./view.js";
 
 const STATES = { off: "Output off", running: "Output on" };
@@ -29,15 +29,15 @@ function show() {
   const { status, isActive } = view;
   const isLive = Boolean(isConnected && status && (status.loop_answering || !isActive));
   const [kind, words] = state(status);
-  const alarmText = alarm(status);
+  const alarmText = plainly(alarm(status));
   document.body.classList.toggle("stale", !isLive);
-  document.title = isConnected === null ? "pvemu" : `${words} · pvemu`;
-  setText("state", words).dataset.state = kind;
-  setText("alarm", alarmText).hidden = !alarmText;
-  byId("unlock").hidden = hasToken();
-  byId("start").disabled = !isLive || isActive || !hasToken();
-  byId("controls").disabled = !isLive || !hasToken() || (isActive && status.test !== null);
-  byId("test-fields").disabled = byId("start").disabled;
+  update(document, { title: isConnected === null ? "pvemu" : `${words} · pvemu` });
+  update(setText("state", words).dataset, { state: kind });
+  update(setText("alarm", alarmText), { hidden: !alarmText });
+  update("unlock", { hidden: hasToken() });
+  update("start", { disabled: !isLive || isActive || !hasToken() });
+  update("controls", { disabled: !isLive || !hasToken() || view.isTesting });
+  update("test-fields", { disabled: byId("start").disabled });
   if (!status) return;
   const end = status.end_s === null ? "" : ` of ${span(status.end_s)}`;
   setText("clock", status.run ? span(status.time_s) + end : "");
@@ -46,8 +46,8 @@ function show() {
 }
 
 function showRefusal(text) {
-  setText("refusal-text", text);
-  byId("refusal").hidden = !text;
+  setText("refusal-text", plainly(text));
+  update("refusal", { hidden: !text });
 }
 
 byId("start").addEventListener("click", () => change("start"));

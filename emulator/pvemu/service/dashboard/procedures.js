@@ -2,9 +2,10 @@
 
 import { change, hasToken, listen, post } from "./api.js";
 import { offerChoices } from "./choices.js";
-import { byId, setText } from "./dom.js";
-import { span } from "./format.js";
+import { byId, setText, update } from "./dom.js";
+import { plainly, span } from "./format.js";
 
+const isStatic = () => byId("test").value === "static";
 let plannedFor;
 
 function request() {
@@ -13,6 +14,7 @@ function request() {
     quick: byId("quick").checked,
     dc_power: number("dc-power"),
     mpp_voltage: number("mpp-voltage"),
+    ...(isStatic() && { min_mpp_voltage: number("min-mpp-voltage"), max_mpp_voltage: number("max-mpp-voltage") }),
     limits: { min_efficiency: number("min-efficiency") },
   };
   return { name: byId("test").value, options, virtual_time: byId("virtual-time").checked };
@@ -23,22 +25,21 @@ async function showPlan(channels) {
   const key = JSON.stringify([request(), arrays]);
   if (key === plannedFor) return;
   plannedFor = key;
-  const [length, notes] = await post("tests/plan", request()).then(
-    (plan) => [`${plan.steps} steps, ${span(plan.duration_s)} long`, plan.notes.join(" ")],
-    (error) => ["", error.message],
+  const [length, notes, refusal] = await post("tests/plan", request()).then(
+    (plan) => [`${plan.steps} steps, ${span(plan.duration_s)} long`, plan.notes.join(" "), plan.refusals.join(" ")],
+    (error) => ["", "", error.message],
   );
   if (key !== plannedFor) return;
   setText("plan", length);
-  setText("plan-notes", notes);
+  setText("plan-refusal", plainly(refusal));
+  setText("plan-notes", plainly(notes));
 }
 
 offerChoices("test", "tests");
-byId("test-form").addEventListener("submit", (event) => {
-  event.preventDefault();
-  change("tests", request());
-});
+byId("run-test").addEventListener("click", () => change("tests", request()));
 
 listen("view", ({ status }) => {
-  byId("virtual-choice").hidden = !status.channels.every(({ supply }) => supply.simulated);
+  update("virtual-choice", { hidden: !status.channels.every(({ supply }) => supply.simulated) });
+  update("mpp-range", { hidden: !isStatic() });
   if (hasToken() && byId("test").value) showPlan(status.channels);
 });

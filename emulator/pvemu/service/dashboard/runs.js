@@ -10,18 +10,19 @@ const MOST_RUNS = 499;
 let shown = FIRST_RUNS;
 let listedAt;
 
-function row({ id, kind, started, module, verdict, summary }) {
+function row({ id, test, started, module, verdict, mppt_efficiency_percent, summary }) {
   const when = new Date(started).toLocaleString([], { dateStyle: "short", timeStyle: "short" });
   const isRunning = view.isActive && id === view.status.run;
   const href = `api/runs/${encodeURIComponent(id)}/report`;
   const link = element("a", { href, target: "_blank", rel: "noopener", ariaLabel: `Open the report of ${when}` }, "Open");
-  const outcome = isRunning ? "running" : (verdict ?? summary.outcome);
+  const isPoor = summary.fidelity === "poor" && summary.outcome !== "tripped";
+  const outcome = isRunning ? "running" : (verdict ?? (isPoor ? "invalid" : summary.outcome));
   const cells = [
     when,
-    kind,
+    test ?? "Run",
     moduleLabel(module),
     isRunning ? "" : span(summary.duration_s),
-    isRunning ? "" : figure(summary.mppt_efficiency_percent, 2, "%"),
+    isRunning ? "" : figure(mppt_efficiency_percent, 2, "%"),
     levelled(element("span", { title: summary.cause }, outcome), outcome),
     link,
   ];

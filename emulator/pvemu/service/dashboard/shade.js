@@ -2,7 +2,7 @@
 
 import { listen } from "./api.js";
 import { offerChoices } from "./choices.js";
-import { byId, element, redraw, setText } from "./dom.js";
+import { byId, element, redraw, setText, update } from "./dom.js";
 import { changeChannel, view } from "./view.js";
 
 const depth = () => byId("depth").valueAsNumber / 100;
@@ -30,23 +30,23 @@ byId("pattern").addEventListener("change", layPattern);
 byId("depth").addEventListener("change", () => view.channel.setup.shade_pattern && layPattern());
 byId("clear-shade").addEventListener("click", () => changeChannel("shade"));
 
-listen("view", ({ channel: { setup } }) => {
-  const strings = setup.blocked ?? [];
-  redraw(byId("modules"), [setup.series, setup.parallel], () =>
+listen("view", ({ channel: { setup }, isTesting }) => {
+  const strings = isTesting ? [] : (setup.blocked ?? []);
+  redraw(byId("modules"), [setup.series, setup.parallel, isTesting], () =>
     strings.map((shares, string) => element("div", {}, ...shares.map((_, module) => moduleButton(string, module)))),
   );
   strings.forEach((shares, string) =>
     shares.forEach((share, module) => {
       const text = share ? `${Math.round(100 * share)}${shares.length > 9 ? "" : "%"}` : "";
       const button = setText(byId("modules").children[string].children[module], text);
-      button.ariaPressed = share > 0;
+      update(button, { ariaPressed: share > 0 });
       button.style.setProperty("--blocked", share);
     }),
   );
   if (document.activeElement !== byId("pattern")) {
     const name = setup.shade_pattern?.split(":")[0];
-    byId("pattern").value = [...byId("pattern").options].some(({ value }) => value === name) ? name : "";
+    update("pattern", { value: [...byId("pattern").options].some(({ value }) => value === name) ? name : "" });
   }
   const hint = setup.blocked ? "Press a module to shade it" : "Too many modules to show";
-  setText("shade-note", setup.patches ? "The bench file's patches lie on top" : hint);
+  setText("shade-note", isTesting ? "Set by the test" : setup.patches ? "The bench file's patches lie on top" : hint);
 });

@@ -3,13 +3,14 @@
 import { announce, change, listen } from "./api.js";
 import { byId } from "./dom.js";
 
-export const view = { status: null, index: 0, channel: null, isActive: false };
+export const view = { status: null, index: 0, channel: null, isActive: false, isTesting: false };
 
 function refresh() {
   const { channels, state } = view.status;
   view.index = Math.min(view.index, channels.length - 1);
   view.channel = channels[view.index];
   view.isActive = state !== "off" && state !== "tripped";
+  view.isTesting = view.isActive && view.status.test !== null;
   announce("view", view);
 }
 
