@@ -1,13 +1,16 @@
 """The inverter tests: scores of devices with known answers, and the dynamic test's speed."""
 
 import json
+import multiprocessing
 import subprocess
 import sys
 import tempfile
 import time
 from collections.abc import Iterator
+from concurrent.futures import Executor, ProcessPoolExecutor
 from pathlib import Path
 from typing import Any
+from unittest import mock
 
 import numpy as np
 from pvlib import pvsystem
@@ -81,12 +84,15 @@ def against_outside_bench(
     return results["steps"][0], theirs
 
 
-def _speed_rows() -> Iterator[tuple[object, ...]]:
+def _timed_dynamic_test(seed: int) -> tuple[Results, float, float]:
+    began_s, began_cpu_s = time.perf_counter(), time.process_time()
+    results = run("dynamic", rate=100, seed=seed)
+    return results, time.perf_counter() - began_s, time.process_time() - began_cpu_s
+
+
+def _speed_rows(pool: Executor) -> Iterator[tuple[object, ...]]:
     first = None
-    for _ in range(2):
-        began_s, began_cpu_s = time.perf_counter(), time.process_time()
-        results = run("dynamic", rate=100, seed=1)
-        wall_s, cpu_s = time.perf_counter() - began_s, time.process_time() - began_cpu_s
+    for results, wall_s, cpu_s in pool.map(_timed_dynamic_test, (1, 1)):
         first = first or results
         yield (
             f"{results.duration_s:.0f} s",
@@ -98,16 +104,20 @@ def _speed_rows() -> Iterator[tuple[object, ...]]:
         )
 
 
-def _known_answer_rows() -> Iterator[tuple[object, ...]]:
-    # Settling changes no score of these devices, and is most of the time.
-    for test in ("static", "dynamic"):
-        for device, arguments in (("ideal tracker", {"tracker": "ideal"}), (f"{FIXED_V:g} V load", {})):
-            arguments = arguments or {"load": f"voltage:{FIXED_V}V"}
-            steps = run(test, module=MODULE, settling_time=10, **arguments).steps
-            expected = [pvlib_efficiency(step, FIXED_V) if "load" in arguments else 100.0 for step in steps]
-            errors = np.abs(np.array([step.mppt_efficiency_percent for step in steps]) - expected)
-            invalid = sum(step.status == "invalid" for step in steps)
-            yield test, device, len(steps), invalid, f"{errors.max():.4f}", steps[errors.argmax()].title
+def _known_answer_row(test: str, is_ideal: bool) -> tuple[object, ...]:
+    # These devices have no memory, so long settling, long measuring and more cycles change no score.
+    one_cycle = {
+        name: table._replace(repeats_by_slope=dict.fromkeys(table.repeats_by_slope, 1))
+        for name, table in RAMP_TABLES.items()
+    }
+    device = {"tracker": "ideal"} if is_ideal else {"load": f"voltage:{FIXED_V}V"}
+    with mock.patch.dict(RAMP_TABLES, one_cycle):
+        steps = run(test, module=MODULE, settling_time=10, measuring_time=60, **device).steps
+    expected = [100.0 if is_ideal else pvlib_efficiency(step, FIXED_V) for step in steps]
+    errors = np.abs(np.array([step.mppt_efficiency_percent for step in steps]) - expected)
+    invalid = sum(step.status == "invalid" for step in steps)
+    name = "ideal tracker" if is_ideal else f"{FIXED_V:g} V load"
+    return test, name, len(steps), invalid, f"{errors.max():.4f}", steps[errors.argmax()].title
 
 
 def _outside_rows() -> Iterator[tuple[object, ...]]:
@@ -120,32 +130,33 @@ def _outside_rows() -> Iterator[tuple[object, ...]]:
         yield load, irradiance, latency_ms, *figures, ours["fidelity"]
 
 
-def _shading_rows() -> Iterator[tuple[object, ...]]:
-    for tracker in ("perturb-observe", "incremental-conductance", "fraction-voc", "global-scan"):
-        results = run("shading", tracker=tracker)
-        found, lost = (
-            f.value for key in ("peaks_found", "energy_lost") for f in results.figures if f.key == key
-        )
-        scores = f"{results.mppt_efficiency_percent:.2f}", f"{found:g} of {len(results.steps)}", f"{lost:.1f}"
-        yield tracker, *scores, sum(step.status == "invalid" for step in results.steps)
+def _shading_row(tracker: str) -> tuple[object, ...]:
+    results = run("shading", tracker=tracker)
+    found, lost = (f.value for key in ("peaks_found", "energy_lost") for f in results.figures if f.key == key)
+    scores = f"{results.mppt_efficiency_percent:.2f}", f"{found:g} of {len(results.steps)}", f"{lost:.1f}"
+    return tracker, *scores, sum(step.status == "invalid" for step in results.steps)
 
 
 def main() -> None:
-    print_table(
-        "The whole dynamic test in virtual time, at 100 Hz, twice with one seed",
-        ("Test time", "Took", "Times real time", "By CPU time", "MPPT efficiency", "Same results"),
-        _speed_rows(),
-    )
-    print_table(
-        "Devices whose answer is known, against 100 % and pvlib",
-        ("Test", "Device", "Steps", "Invalid", "Largest error, points", "Where"),
-        _known_answer_rows(),
-    )
-    print_table(
-        "The shading test",
-        ("Tracker", "MPPT efficiency, %", "Global peaks found", "Energy lost, Wh", "Invalid steps"),
-        _shading_rows(),
-    )
+    run("static", quick=True, settling_time=1, measuring_time=1)  # so that nothing is compiled while timed
+    with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:
+        print_table(
+            "The whole dynamic test in virtual time, at 100 Hz, twice side by side with one seed",
+            ("Test time", "Took", "Times real time", "By CPU time", "MPPT efficiency", "Same results"),
+            _speed_rows(pool),
+        )
+        print_table(
+            "Devices whose answer is known, against 100 % and pvlib (one cycle of each dynamic row)",
+            ("Test", "Device", "Steps", "Invalid", "Largest error, points", "Where"),
+            pool.map(_known_answer_row, ("static", "static", "dynamic", "dynamic"), (True, False) * 2),
+        )
+        print_table(
+            "The shading test",
+            ("Tracker", "MPPT efficiency, %", "Global peaks found", "Energy lost, Wh", "Invalid steps"),
+            pool.map(
+                _shading_row, ("perturb-observe", "incremental-conductance", "fraction-voc", "global-scan")
+            ),
+        )
     if SHARED.is_dir():
         print_table(
             "Our MPPT efficiency against the outside bench's, over the same span",

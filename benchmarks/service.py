@@ -8,16 +8,19 @@ import sys
 import tempfile
 import threading
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
+from functools import partial
 from itertools import chain
+from pathlib import Path
 
 import httpx
 from playwright.sync_api import sync_playwright
 
 from benchmarks.harness import duration, print_table
+from pvemu.service.priority import BROWSER_NICENESS
 
-DASHBOARDS, ROUNDS, WINDOW_S, STOPS = 5, 3, 8.0, 7
+DASHBOARDS, ROUNDS, WINDOW_S, STOPS = 5, 3, 5.0, 5
 SERVE = (
     "serve",
     "--port",
@@ -73,14 +76,19 @@ def pollers(url: str) -> Iterator[None]:
 
 
 @contextmanager
-def browsers(url: str) -> Iterator[None]:
-    with sync_playwright() as driver:
+def browsers(url: str, niceness: int = 0) -> Iterator[None]:
+    with ExitStack() as stack:
+        launcher = Path(stack.enter_context(tempfile.TemporaryDirectory()), "chromium")
+        launcher.write_text(f'#!/bin/sh\nexec nice -n {niceness} chromium "$@"\n', encoding="utf-8")
+        launcher.chmod(0o700)
+        driver = stack.enter_context(sync_playwright())
         flags = ["--no-first-run", *(f"--disable-{name}" for name in OFFLINE)]
-        browser = driver.chromium.launch(executable_path=shutil.which("chromium"), args=flags)
-        pages = [browser.new_page(viewport={"width": 1366, "height": 768}) for _ in range(DASHBOARDS)]
+        browser = driver.chromium.launch(executable_path=launcher, args=flags)
+        context = browser.new_context(viewport={"width": 1366, "height": 768})
+        pages = [context.new_page() for _ in range(DASHBOARDS)]
         for page in pages:
             page.goto(url)
-            page.wait_for_selector("#strip-chart svg")
+            page.wait_for_selector("#strip-chart .axes svg")
         yield
         assert all(page.inner_text("#state") == "Output on" for page in pages)
         browser.close()
@@ -92,7 +100,7 @@ def missed_percent(client: httpx.Client) -> float:
         assert status["state"] == "running", status["cause"]
         return status["summary"]["ticks"], status["summary"]["missed_deadlines"]
 
-    time.sleep(2.0)  # past the opening or closing of a browser
+    time.sleep(1.0)  # past the opening or closing of a browser
     ticks_before, missed_before = counts()
     time.sleep(WINDOW_S)
     ticks, missed = counts()
@@ -101,16 +109,23 @@ def missed_percent(client: httpx.Client) -> float:
 
 def stop_s(client: httpx.Client) -> float:
     client.post("/api/start")
-    time.sleep(1.0)
+    time.sleep(0.5)
     began_s = time.perf_counter()
     assert client.post("/api/stop").json()["state"] == "off"
     return time.perf_counter() - began_s
 
 
 def missed_rows(*flags: str) -> Iterator[tuple[str, ...]]:
-    audiences = {"None": nullcontext, "Five, as if on other computers": pollers}
+    audiences: dict[str, Callable[[str], AbstractContextManager[object]]] = {
+        "None": nullcontext,
+        "Five, as if on other computers": pollers,
+    }
     if shutil.which("chromium"):
         audiences["Five in Chromium on this computer, drawn without a GPU"] = browsers
+        if not flags:
+            audiences["The same, at the priority that --open gives"] = partial(
+                browsers, niceness=BROWSER_NICENESS
+            )
     missed: dict[str, list[float]] = {name: [] for name in audiences}
     with service(*flags) as client:
         client.post("/api/start").raise_for_status()
