@@ -62,9 +62,10 @@ def judge(case: Case, law: str) -> Score:
     return score
 
 
-def _judge_all(cases: Sequence[Case], law: str) -> list[Score]:
+def _scores_by_law(cases: Sequence[Case]) -> list[list[Score]]:
     with ThreadPoolExecutor(2) as pool:
-        return list(pool.map(lambda case: judge(case, law), cases))
+        runs = [[pool.submit(judge, case, law) for case in cases] for law in LAWS]
+        return [[run.result() for run in of_one_law] for of_one_law in runs]
 
 
 def _worst(scores: Sequence[Score], key: str) -> float:
@@ -75,8 +76,7 @@ def _static_rows(points: Sequence[tuple[str, int, float]]) -> Iterator[list[obje
     for kind, latency_ms in product(("resistor", "voltage", "current"), LATENCIES_MS):
         cases = [Case(module, light, f"{kind}:{share}", latency_ms) for module, light, share in points]
         row: list[object] = [kind, f"{latency_ms} ms"]
-        for law in LAWS:
-            scores = _judge_all(cases, law)
+        for scores in _scores_by_law(cases):
             distance = _worst(scores, "rms_distance_percent")
             row += [
                 f"{distance:.3f} %",
@@ -92,8 +92,7 @@ def _tracker_rows(curves: Sequence[tuple[str, int]], microfarads: Sequence[int])
     for (name, size, group), latency_ms in product(groups, LATENCIES_MS):
         cases = [Case(module, light, f"mppt:{size}", latency_ms) for module, light in group]
         row: list[object] = [name, f"{latency_ms} ms"]
-        for law in LAWS:
-            scores = _judge_all(cases, law)
+        for scores in _scores_by_law(cases):
             row += [
                 f"{min(score['power_percent_of_mpp'] for score in scores):.2f} %",
                 f"{_worst(scores, 'rms_distance_percent'):.2f} %",
@@ -114,7 +113,7 @@ def _header(*columns: str) -> list[str]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.control", description=__doc__)
-    parser.add_argument("--full", action="store_true", help="every module at every point: about 50 minutes")
+    parser.add_argument("--full", action="store_true", help="every module at every point: over an hour")
     full = parser.parse_args().full
     points = ALL_STATIC_POINTS if full else STATIC_POINTS
     print_table(
