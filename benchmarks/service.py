@@ -9,7 +9,7 @@ import tempfile
 import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
+from contextlib import AbstractContextManager, ExitStack, contextmanager
 from functools import partial
 from itertools import chain
 from pathlib import Path
@@ -20,7 +20,7 @@ from playwright.sync_api import sync_playwright
 from benchmarks.harness import duration, print_table
 from pvemu.service.priority import BROWSER_NICENESS
 
-DASHBOARDS, ROUNDS, WINDOW_S, STOPS = 5, 3, 5.0, 5
+DASHBOARDS, SPANS, WINDOW_S, STOPS = 5, 3, 5.0, 5
 SERVE = (
     "serve",
     "--port",
@@ -100,7 +100,6 @@ def missed_percent(client: httpx.Client) -> float:
         assert status["state"] == "running", status["cause"]
         return status["summary"]["ticks"], status["summary"]["missed_deadlines"]
 
-    time.sleep(1.0)  # past the opening or closing of a browser
     ticks_before, missed_before = counts()
     time.sleep(WINDOW_S)
     ticks, missed = counts()
@@ -117,7 +116,6 @@ def stop_s(client: httpx.Client) -> float:
 
 def missed_rows(*flags: str) -> Iterator[tuple[str, ...]]:
     audiences: dict[str, Callable[[str], AbstractContextManager[object]]] = {
-        "None": nullcontext,
         "Five, as if on other computers": pollers,
     }
     if shutil.which("chromium"):
@@ -126,13 +124,17 @@ def missed_rows(*flags: str) -> Iterator[tuple[str, ...]]:
             audiences["The same, at the priority that --open gives"] = partial(
                 browsers, niceness=BROWSER_NICENESS
             )
-    missed: dict[str, list[float]] = {name: [] for name in audiences}
+    missed: dict[str, list[float]] = {"None": []}
     with service(*flags) as client:
         client.post("/api/start").raise_for_status()
-        for _ in range(ROUNDS):  # in turns, so that the computer's other work falls on each alike
-            for name, audience in audiences.items():
-                with audience(str(client.base_url)):
-                    missed[name].append(missed_percent(client))
+        missed["None"].append(missed_percent(client))
+        for name, audience in audiences.items():
+            with audience(str(client.base_url)):
+                time.sleep(1.0)  # past the opening of a browser
+                missed[name] = [missed_percent(client) for _ in range(SPANS)]
+            time.sleep(1.0)
+            # Measured in between, since the computer's other work drifts.
+            missed["None"].append(missed_percent(client))
         warned = any(event["level"] == "warning" for event in client.get("/api/status").json()["events"])
     how = f"{flags[0]}{', refused' if warned else ''}" if flags else "Default"
     for name, spans in missed.items():
@@ -143,7 +145,7 @@ def missed_rows(*flags: str) -> Iterator[tuple[str, ...]]:
 
 def main() -> None:
     print_table(
-        f"Deadlines missed at 1 kHz under `pvemu serve` ({ROUNDS} spans of {WINDOW_S:g} s)",
+        f"Deadlines missed at 1 kHz under `pvemu serve` ({SPANS} spans of {WINDOW_S:g} s)",
         ("Scheduling", "Dashboards", "Median", "Range", "Points more than with none"),
         chain(missed_rows(), missed_rows("--priority")),
     )

@@ -7,7 +7,7 @@ import { samples } from "./history.js";
 import { axis, colour, Plot } from "./plot.js";
 import { view } from "./view.js";
 
-const TRAIL_POINTS = 24;
+const TRAIL_S = 6;
 const BLUE = colour("blue");
 const DIAMOND = "m0-9l9 9l-9 9l-9-9z";
 const disc = (radius) => `m${-radius} 0a${radius} ${radius} 0 1 0 0-.01z`;
@@ -31,7 +31,8 @@ function drawCurve({ channel, status }) {
   widen(channel);
   if (channel.power_w === null) trail = [];
   else if (trail.at(-1)?.timeS !== status.time_s) {
-    trail = [...trail.slice(-TRAIL_POINTS), { timeS: status.time_s, v: channel.voltage_v, i: channel.current_a }];
+    trail = trail.filter(({ at }) => at > status.at - TRAIL_S);
+    trail.push({ at: status.at, timeS: status.time_s, v: channel.voltage_v, i: channel.current_a });
   }
   const preview = channel.setup.light === "sensor" ? "Preview in full sun: " : "Preview: ";
   setText("curve-note", `${channel.power_w === null ? preview : ""}${amount(pmp, "W")} at ${amount(vmp, "V")}`);

@@ -2,7 +2,8 @@
 
 import { get, listen } from "./api.js";
 
-const MOST_SAMPLES = 480;
+const SPAN_S = 120;
+const FEWEST_SAMPLES = 240; // in virtual time, a few would fill the span
 const LONGEST_GAP_S = 2;
 export let samples = [];
 let run;
@@ -27,5 +28,5 @@ listen("view", ({ status }) => {
   for (const name of ["irradiance", "power_w", "available_power_w"]) {
     sample[name] = status.channels.map((channel) => channel[name]);
   }
-  samples = [...samples.slice(1 - MOST_SAMPLES), sample];
+  samples = [...samples, sample].filter(({ time_s }, n, all) => time_s >= sample.time_s - SPAN_S || n >= all.length - FEWEST_SAMPLES);
 });
