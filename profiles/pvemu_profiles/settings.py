@@ -3,7 +3,7 @@
 import math
 import re
 import tomllib
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
@@ -63,6 +63,15 @@ def read_toml(path: Path) -> dict[str, Any]:
         cure = next(cure for pattern, cure in _SYNTAX_CURES if re.search(pattern, line))
         reason = str(error).split(" (at ")[0]
         raise InputError(f"{path}, line {number}: {reason} in `{line[:80]}`. {cure}") from None
+
+
+def refuse_newer_format(table: Mapping[str, Any], newest: int, origin: object) -> None:
+    """Call it before `convert`, which would only complain of a newer format's unknown keys."""
+    version = next((value for key, value in table.items() if key.strip().casefold() == "format"), newest)
+    if isinstance(version, int | float) and version > newest:
+        raise InputError(
+            f"{origin}: format {version} needs a newer pvemu; this one reads up to {newest}. Upgrade pvemu."
+        )
 
 
 def load_toml(path: Path, kind: type[T]) -> T:

@@ -56,7 +56,7 @@ def test_a_clear_day_agrees_with_pvlib(made):
 @pytest.mark.parametrize(
     ("text", "reason"),
     [
-        ("format = 2; shapes = 1", "format 2 is newer"),
+        ("format = 2; shapes = 1", "format 2 needs a newer pvemu"),
         ("cell_temp = 25", "'segment' is missing"),
         ("[[segment]]; duration = 1", "segment 1: the key 'kind' is missing"),
         ("[[segment]]; kind = 'rampe'", "Did you mean 'ramp'"),

@@ -170,7 +170,7 @@ def test_a_users_map_can_be_tried_on_the_simulator(stack):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ("format = 1", "format = 2", "format 2 is newer"),
+        ("format = 1", "format = 2", "format 2 needs a newer pvemu"),
         ("function = 4", "function = 6", "6 does not read registers"),
         ("scale = 0.1", "scael = 0.1", "Did you mean 'scale'"),
         ("[cell_temp]", "[cell_temperature]", "Did you mean 'cell_temp'"),

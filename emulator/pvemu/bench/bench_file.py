@@ -9,7 +9,7 @@ from typing import Any
 
 from pvemu.bench.settings import FORMAT, BenchSettings, ChannelSettings
 from pvemu.errors import InputError
-from pvemu_profiles.settings import Override, convert, read_toml, tidy
+from pvemu_profiles.settings import Override, convert, read_toml, refuse_newer_format, tidy
 
 Table = dict[str, Any]
 _INHERITED = [field for field in ChannelSettings.__struct_fields__ if field != "name"]
@@ -60,9 +60,7 @@ def _counted_from_one(key: str) -> str:
 
 
 def _checked(table: Table, place: Callable[[str], str]) -> Table:
-    version = next((value for key, value in table.items() if key.casefold() == "format"), FORMAT)
-    if isinstance(version, int) and version > FORMAT:
-        raise InputError(f"{place('format')}: format {version} needs a newer pvemu. Upgrade pvemu.")
+    refuse_newer_format(table, FORMAT, place("format"))
     tidied: Table = tidy(_with_lists(table, place), BenchSettings, place)
     return tidied
 

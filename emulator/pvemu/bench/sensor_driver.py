@@ -8,7 +8,6 @@ from msgspec.structs import replace
 
 from pvemu.bench.supply_driver import is_driver_file
 from pvemu.control.clock import RealClock
-from pvemu.errors import InputError
 from pvemu_drivers.interfaces import AcMeter, Clock, Reading, Sensor, Tracer, Transport
 from pvemu_drivers.meters.opening import meter_driver, open_meter
 from pvemu_drivers.meters.settings import MeterSettings
@@ -18,7 +17,7 @@ from pvemu_drivers.sensors.settings import SensorSettings
 from pvemu_drivers.tracers.opening import open_tracer, tracer_driver
 from pvemu_drivers.tracers.settings import TracerSettings
 from pvemu_drivers.transports.logged import Log
-from pvemu_profiles.settings import convert, read_toml
+from pvemu_profiles.settings import convert, read_toml, refuse_newer_format
 
 if TYPE_CHECKING:
     from pvemu.model.module import Module
@@ -33,11 +32,9 @@ def load_register_map(driver: str | None) -> RegisterMap | None:
         return None
     path = Path(driver).expanduser()
     table = read_toml(path)
-    keys = {key.casefold(): key for key in table}
-    version = table[keys["format"]] if "format" in keys else FORMAT
-    if isinstance(version, int | float) and version > FORMAT:
-        raise InputError(f"{path}: format {version} is newer than this pvemu reads ({FORMAT}). Update pvemu.")
-    return convert({keys.get("name", "name"): path.stem, **table}, RegisterMap, str(path))
+    refuse_newer_format(table, FORMAT, path)
+    name_key = next((key for key in table if key.casefold() == "name"), "name")
+    return convert({name_key: path.stem, **table}, RegisterMap, str(path))
 
 
 def open_bench_sensor(settings: SensorSettings, log: Log | None = None) -> Sensor:

@@ -7,7 +7,7 @@ from pvemu.errors import InputError
 from pvemu_drivers.errors import SetupError
 from pvemu_drivers.supplies.catalog import with_base
 from pvemu_drivers.supplies.dialect import FORMAT, Dialect
-from pvemu_profiles.settings import convert, read_toml, tidy
+from pvemu_profiles.settings import convert, read_toml, refuse_newer_format, tidy
 
 
 def is_driver_file(driver: str | None) -> bool:
@@ -20,9 +20,8 @@ def load_dialect(driver: str | None) -> Dialect | None:
         return None
     path = Path(driver).expanduser()
     table = read_toml(path)
+    refuse_newer_format(table, FORMAT, path)
     version, base = _pop(table, "format"), _pop(table, "extends")
-    if isinstance(version, int | float) and version > FORMAT:
-        raise InputError(f"{path}: format {version} is newer than this pvemu reads ({FORMAT}). Update pvemu.")
     table = {"name": path.stem, **tidy(table, Dialect, lambda key: f"{path}, key '{key}'")}
     extra = {key: value for key, value in (("format", version), ("extends", base)) if value is not None}
     try:

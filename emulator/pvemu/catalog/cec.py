@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from pvemu.errors import InputError
-from pvemu.model.module import Module
+from pvemu.model.module import HALF_CELL_BELOW_V, Module, usual_substrings
 from pvemu.model.translations.cec import Cec
 
 _HEADER_LINES = 3
@@ -140,8 +140,10 @@ def _module(row: dict[str, str]) -> Module:
     )
     # The library does not say how a module is built, so the usual build is assumed.
     cells, crystalline = int(row["N_s"]), "c-Si" in row["Technology"]
-    half_cut = crystalline and cells in _HALF_CELL_COUNTS and float(row["V_oc_ref"]) / cells < 0.4
+    half_cut = (
+        crystalline and cells in _HALF_CELL_COUNTS and float(row["V_oc_ref"]) / cells < HALF_CELL_BELOW_V
+    )
     cells //= 2 if half_cut else 1
-    substrings = 1 if not crystalline or cells <= 24 else 2 if cells <= 40 else 3
+    substrings = usual_substrings(cells) if crystalline else 1
     name = row["Name"].translate(_PVLIB_SPELLING)
     return Module(name, translation, cells, float(row["T_NOCT"]), substrings, half_cut)

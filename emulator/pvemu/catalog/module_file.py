@@ -13,7 +13,7 @@ from pvemu.model.module import Module
 from pvemu.model.translations import translation_class, translation_name
 from pvemu.model.translations.base import Translation
 from pvemu.model.translations.five_parameters import FiveParameters
-from pvemu_profiles.settings import convert, read_toml
+from pvemu_profiles.settings import convert, read_toml, refuse_newer_format
 
 FORMAT = 1
 _BUILD_KEYS = ("name", "cells", "noct", "substrings", "half_cut")
@@ -34,10 +34,7 @@ class _ModuleFile(msgspec.Struct, kw_only=True):
 
 def read_module(path: Path) -> Module:
     data = read_toml(path)
-    if isinstance(data.get("format"), int) and data["format"] > FORMAT:
-        raise InputError(
-            f"{path}: written in format {data['format']}, but this pvemu reads {FORMAT}. Upgrade pvemu."
-        )
+    refuse_newer_format(data, FORMAT, path)
     file = convert(data, _ModuleFile, str(path))
     try:
         base = cec_module(file.library) if file.library is not None else None

@@ -8,6 +8,7 @@ import msgspec
 from msgspec import Meta
 
 from pvemu.cli import output
+from pvemu.cli.fits.results import described, parameter_rows, point_rows
 from pvemu.cli.flags import array as array_flags
 from pvemu.cli.flags.overrides import add_setting, section_from_flags
 from pvemu.model.array_settings import ArraySettings
@@ -15,14 +16,6 @@ from pvemu.model.constants import STC_IRRADIANCE, STC_TEMP_C
 
 if TYPE_CHECKING:
     from pvemu.model.curve import Curve
-
-_POINTS = {"isc": "A", "voc": "V", "imp": "A", "vmp": "V", "pmp": "W"}
-_PARAMETER_UNITS = {
-    "photocurrent": "A",
-    "saturation_current": "A",
-    "resistance_series": "Ω",
-    "resistance_shunt": "Ω",
-}
 
 
 class _Request(msgspec.Struct):
@@ -85,11 +78,10 @@ def run(args: argparse.Namespace) -> int:
         "translation": translation_name(module.translation),
         "irradiance": request.irradiance,
         "cell_temp": cell_temp,
-        **{name: getattr(curve, name) for name in _POINTS},
+        **described(curve),
         "peaks": [peak._asdict() for peak in curve.peaks],
-        "parameters": curve.parameters,
     }
-    output.emit(args, result, f"{title}\n\n{_described(curve)}")
+    output.emit(args, result, f"{title}\n\n{_as_text(curve)}")
     return 0
 
 
@@ -101,11 +93,12 @@ def _cell_temp(request: _Request, noct: float) -> float:
     return float(noct_cell_temp(request.irradiance, request.ambient_temp, noct))
 
 
-def _described(curve: "Curve") -> str:
+def _as_text(curve: "Curve") -> str:
     if curve.pmp <= 0:
         return "Dark: no voltage and no current."
-    points = [(name.capitalize(), f"{getattr(curve, name):.6g} {unit}") for name, unit in _POINTS.items()]
-    parts = [output.table([*points, ("Fill factor", f"{curve.pmp / (curve.isc * curve.voc):.3f}")])]
+    parts = [
+        output.table([*point_rows(curve), ("Fill factor", f"{curve.pmp / (curve.isc * curve.voc):.3f}")])
+    ]
     if len(curve.peaks) > 1:
         peaks = [
             (n, *(f"{value:.5g}" for value in peak), "global" if peak.power_w == curve.pmp else "")
@@ -113,6 +106,5 @@ def _described(curve: "Curve") -> str:
         ]
         parts.append(output.table([("Peak", "V", "A", "W"), *peaks]))
     if curve.parameters:
-        rows = [(name, f"{x:.6g} {_PARAMETER_UNITS.get(name, 'V')}") for name, x in curve.parameters.items()]
-        parts.append(output.table(rows))
+        parts.append(output.table(parameter_rows(curve)))
     return "\n\n".join(parts)

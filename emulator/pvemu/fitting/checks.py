@@ -6,7 +6,7 @@ import msgspec
 
 from pvemu.errors import InputError
 from pvemu.model.constants import BOLTZMANN_V_PER_K, STC_TEMP_C, ZERO_C_IN_K
-from pvemu.model.module import Module
+from pvemu.model.module import HALF_CELL_BELOW_V, Module, usual_substrings
 from pvemu.model.translations.base import Translation
 
 STEEPEST_DIODE = 200.0
@@ -14,7 +14,6 @@ STEEPEST_DIODE = 200.0
 
 _USUAL_IDEALITY = (0.7, 2.2)
 _ONE_JUNCTION_V = 0.95
-_HALF_CELL_V = 0.4
 
 
 def check_range(name: str, value: float, low: float, high: float, unit: str = "") -> float:
@@ -47,7 +46,7 @@ def implausible_diode(ideality: float, voc: float, cells: int) -> list[str]:
         return []
     advice = (
         f"At {cell_v:.2f} V a cell, check the cell count: two half cells in parallel count as one."
-        if cell_v < _HALF_CELL_V
+        if cell_v < HALF_CELL_BELOW_V
         else "Do not trust the curve at low light."
     )
     return [f"The diode is implausible: its ideality is {ideality:.3g}, not {low:g} to {high:g}. {advice}"]
@@ -61,5 +60,4 @@ def fitted_module(name: str, translation: Translation, cells: int | None, noct: 
         key = str(error).partition("`$.")[2].strip("`")
         reason = f"its {key} is out of range" if key else error
         raise InputError(f"The fit gives no usable module: {reason}. Check the values and units.") from None
-    substrings = 3 if cells is None or cells > 40 else 2 if cells > 24 else 1
-    return Module(name, checked, cells, noct, substrings)
+    return Module(name, checked, cells, noct, usual_substrings(cells))

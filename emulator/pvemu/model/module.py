@@ -10,6 +10,8 @@ from pvemu.model.translations.base import Translation
 DARK_BELOW_W_M2 = 1e-3
 MAX_IRRADIANCE_W_M2 = 3000.0
 MIN_CELL_TEMP_C, MAX_CELL_TEMP_C = -100.0, 150.0
+HALF_CELL_BELOW_V = 0.4
+"""A lower Voc a cell means that half cells in parallel were counted as if in series."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -36,6 +38,11 @@ class Module:
             return self.translation.curve(float(irradiance), float(cell_temp))
         check_conditions(irradiance, cell_temp)
         return DARK
+
+
+def usual_substrings(cells: int | None) -> int:
+    """The bypass diodes that a crystalline module of so many cells usually has."""
+    return 3 if cells is None or cells > 40 else 2 if cells > 24 else 1
 
 
 def check_conditions(irradiance: float, cell_temp: float) -> None:

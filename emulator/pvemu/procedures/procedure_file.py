@@ -9,7 +9,7 @@ import msgspec
 from pvemu.bench.settings import BenchSettings
 from pvemu.errors import InputError, suggest
 from pvemu.procedures.settings import FORMAT, TESTS, Procedure
-from pvemu_profiles.settings import Override, convert, read_toml, tidy
+from pvemu_profiles.settings import Override, convert, read_toml, refuse_newer_format, tidy
 
 Table = dict[str, Any]
 
@@ -51,12 +51,10 @@ def _read(path: Path) -> Table:
     if not (path.suffix or path.exists()):
         raise InputError(f"There is no test '{path}'. {suggest(str(path), TESTS)} Or name a procedure file.")
     table = read_toml(path)
-    folded = {key.casefold(): value for key, value in table.items()}
-    if isinstance(version := folded.get("format"), int) and version > FORMAT:
-        raise InputError(f"{path}: format {version} needs a newer pvemu. Upgrade pvemu.")
-    if not folded.keys() & {"step", "include"} and folded.keys() & {*BenchSettings.__struct_fields__} - {
-        *Procedure.__struct_fields__
-    }:
+    refuse_newer_format(table, FORMAT, path)
+    keys = {key.casefold() for key in table}
+    bench_keys = {*BenchSettings.__struct_fields__} - {*Procedure.__struct_fields__}
+    if keys & bench_keys and not keys & {"step", "include"}:
         raise InputError(f"{path}: this is a bench file. Name the test first: pvemu test static {path}")
     return {  # [step] is read as [[step]]
         key: [value] if key.casefold() == "step" and isinstance(value, dict) else value

@@ -12,7 +12,7 @@ from pvemu_profiles.errors import InputError, suggest
 from pvemu_profiles.made.segments import KINDS, Segment, check_size
 from pvemu_profiles.profile import Profile
 from pvemu_profiles.profile_settings import AirTemp, CellTemp
-from pvemu_profiles.settings import convert, read_toml
+from pvemu_profiles.settings import convert, read_toml, refuse_newer_format
 
 FORMAT = 1
 
@@ -35,11 +35,7 @@ def built_in_files() -> dict[str, Path]:
 
 def read_profile_file(path: Path) -> ProfileFile:
     tables = read_toml(path)
-    version = tables.get("format")
-    if isinstance(version, int) and version > FORMAT:
-        raise InputError(
-            f"{path}: format {version} is newer than this pvemu reads ({FORMAT}). Upgrade pvemu."
-        )
+    refuse_newer_format(tables, FORMAT, path)
     return convert(tables, ProfileFile, str(path))
 
 

@@ -1,9 +1,10 @@
 """The columns to read for each series: the user's, or else the likeliest that has values."""
 
+from pvemu_profiles import roles
+from pvemu_profiles.columns import Column, pick_columns
 from pvemu_profiles.profile_settings import ProfileSettings
-from pvemu_profiles.weather import roles
 from pvemu_profiles.weather.findings import Findings
-from pvemu_profiles.weather.layout import Column, Layout
+from pvemu_profiles.weather.layout import Layout
 
 Choices = dict[str, list[list[Column]]]
 """For each series, best first, the columns that add up to it."""
@@ -28,12 +29,14 @@ def find_choices(
     for role, key in _FLAGS.items():
         if (text := getattr(settings, key)) is not None:
             is_none = role != "irradiance" and text.strip().casefold() == "none"
-            named[role] = [] if is_none else [layout.named(text, f"{found.path}: {flag_of(role)}")]
+            named[role] = (
+                [] if is_none else [pick_columns(layout.columns, text, f"{found.path}: {flag_of(role)}")]
+            )
     taken = time_columns | {
         column.index for choices in named.values() for choice in choices for column in choice
     }
-    cell, air, unsaid = roles.temperature_choices(layout, taken)
-    irradiance = roles.irradiance_choices(layout, horizontal_first=settings.tilt is not None)
+    cell, air, unsaid = roles.temperature_choices(layout.columns, taken)
+    irradiance = roles.irradiance_choices(layout.columns, horizontal_first=settings.tilt is not None)
     if not any(column.name for column in layout.columns):
         rest = [column for column in layout.columns if column.index not in time_columns]
         if 1 <= len(rest) <= 2 and "irradiance" not in named:
@@ -42,7 +45,9 @@ def find_choices(
                 "The file has no header, so its columns are taken as time, irradiance and temperature."
             )
     if unsaid and not (air and cell) and wanted & {"cell_temp", "air_temp"}:
-        is_air = bool(cell or settings.thermal_model) or roles.is_weather_station(layout)
+        is_air = bool(cell or settings.thermal_model) or roles.is_weather_station(
+            layout.columns, layout.site is not None
+        )
         if not air and not any(named.get(role) for role in ("cell_temp", "air_temp")):
             cell, air = (cell, unsaid) if is_air else (unsaid, air)
             if (
@@ -57,10 +62,10 @@ def find_choices(
     singles = {
         "cell_temp": cell,
         "air_temp": air,
-        "wind_speed": roles.wind_choices(layout),
-        "power_w": roles.power_choices(layout),
-        "dni": roles.light_choices(layout, "dni"),
-        "dhi": roles.light_choices(layout, "dhi"),
+        "wind_speed": roles.wind_choices(layout.columns),
+        "power_w": roles.power_choices(layout.columns),
+        "dni": roles.light_choices(layout.columns, "dni"),
+        "dhi": roles.light_choices(layout.columns, "dhi"),
     }
     choices = {role: [[c] for c in columns if c.index not in taken] for role, columns in singles.items()}
     choices = {"irradiance": [c for c in irradiance if c[0].index not in taken], **choices, **named}

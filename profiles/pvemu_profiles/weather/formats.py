@@ -9,11 +9,12 @@ from typing import Any
 from pvemu_profiles import workbooks
 from pvemu_profiles.cells import parse_number
 from pvemu_profiles.clocks import HOUR_S, parse_offset
+from pvemu_profiles.columns import named_columns
 from pvemu_profiles.errors import InputError
 from pvemu_profiles.profile import Site
 from pvemu_profiles.tables import Row
 from pvemu_profiles.text import detect_encoding, read_text
-from pvemu_profiles.weather.layout import Layout, find_layout, named_columns
+from pvemu_profiles.weather.layout import Layout, find_layout
 from pvemu_profiles.weather.sources import Source, parquet_source, rows_source, text_source, workbook_source
 
 JSON_LIMIT_BYTES = 50_000_000

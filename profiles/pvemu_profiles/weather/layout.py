@@ -5,68 +5,17 @@ from collections import Counter
 from dataclasses import dataclass, field
 from functools import cached_property
 
-from pvemu_profiles.cells import evident_decimal_mark, is_missing, parse_number, split_unit, words
-from pvemu_profiles.errors import InputError, suggest
+from pvemu_profiles.cells import evident_decimal_mark, is_missing, parse_number
+from pvemu_profiles.columns import Column, named_columns, unit_suffix
+from pvemu_profiles.errors import InputError
 from pvemu_profiles.profile import Site
 from pvemu_profiles.tables import SPACES, Row
+from pvemu_profiles.units import find_unit
 from pvemu_profiles.weather.sources import Source
 from pvemu_profiles.weather.stamps import stamp_parts
-from pvemu_profiles.weather.units import Unit, find_unit
 
-_SAMPLE_ROWS = 60
 _HEADER_ROWS = 6
 _NAMING = re.compile(r"time|date|stamp|year|hour|irr|rad|ghi|poa|glob|sol|temp|wind|zeit|datum|strahl", re.I)
-# The last letter of POA_S or GHI_A tells sensors apart, and is no unit.
-_LETTERED = re.compile(r"(?!t|.*temp)(g|.*(ghi|poa|gti|irr).*)[\s_]([a-z]|min)", re.I)
-_UNMISTAKABLE = re.compile(r"° ?[CF]\b|deg ?[CF]\b|\bk?Wh?/m\^?[2²]|\bkW\b|km/h|\bmph\b|Вт/м.", re.I)
-_WITH_UNIT = re.compile(r"[-+]?[\d.,]+\s*([^\d\s.,:].{0,7})")
-
-
-@dataclass(frozen=True)
-class Column:
-    index: int
-    name: str
-    """As in the header."""
-    sample: tuple[str, ...]
-    """Cells from the top of the file, without the missing ones."""
-    below: tuple[str, ...] = ()
-    """What further header rows say of it."""
-    flag_index: int | None = None
-    """The column in which 99 marks this one's value as missing."""
-
-    @cached_property
-    def suffix(self) -> str:
-        """A unit that follows the number in each cell."""
-        return _suffix(self.sample[0]) if self.sample else ""
-
-    @cached_property
-    def unit(self) -> Unit | None:
-        bracketed = re.findall(r"[(\[]([^()\[\]]*)[)\]]", self.name)[::-1]
-        parts = re.split(r"[\s_]+", self.name)
-        tails = ("".join(parts[-count:]) for count in (3, 2, 1) if len(parts) > count)
-        stated = (self.suffix, *self.below, *bracketed, split_unit(self.name)[1], *tails)
-        stated += tuple(_UNMISTAKABLE.findall(self.name))
-        if self._is_symbol or _LETTERED.fullmatch(self.name):
-            stated = (self.suffix, *self.below)
-        units = filter(None, map(find_unit, (*stated, self.name if "/" in self.name else "")))
-        return next((unit for unit in units if unit.quantity != "time" or not self._is_symbol), None)
-
-    @cached_property
-    def text(self) -> str:
-        """The words of its name, apart from a unit in brackets, with single spaces between."""
-        name, unit = split_unit(self.name)
-        is_unit = not self._is_symbol and find_unit(unit) is not None and self.name[-1] in ")]"
-        # Under a name as short as G, anything else would only hide it.
-        extra = [text for text in self.below if not find_unit(text) and len(name) > 5]
-        return " ".join(words(" ".join([name if is_unit else self.name, *extra])))
-
-    @property
-    def _is_symbol(self) -> bool:
-        """G(h) is no time in hours."""
-        return re.fullmatch(r"(g[bdr]?|ir|h)\([hin]\)", self.name, re.I) is not None
-
-    def __str__(self) -> str:
-        return f"'{self.name}'" if self.name else f"column {self.index + 1}"
 
 
 @dataclass(frozen=True)
@@ -85,34 +34,6 @@ class Layout:
     @cached_property
     def decimal_mark(self) -> str | None:
         return evident_decimal_mark(cell for column in self.columns for cell in column.sample)
-
-    def named(self, text: str, flag: str) -> list[Column]:
-        """The column of this name or number, or several that are joined by +."""
-        if column := self._find(text):
-            return [column]
-        found = [self._find(part) for part in text.split("+")]
-        if all(found):
-            return [column for column in found if column]
-        names = [column.name or str(column.index + 1) for column in self.columns]
-        raise InputError(f"{flag}: there is no column '{text}'. {suggest(text, names)}")
-
-    def _find(self, text: str) -> Column | None:
-        text = text.strip()
-        for spell in (str, str.casefold, words, lambda name: words(split_unit(name)[0])):
-            matches = [column for column in self.columns if spell(text) and spell(column.name) == spell(text)]
-            if matches:
-                return matches[0]
-        is_number = text.isdecimal() and len(text) < 6 and 1 <= int(text) <= len(self.columns)
-        return self.columns[int(text) - 1] if is_number else None
-
-
-def named_columns(names: list[str], data: list[Row], below: list[Row] | None = None) -> list[Column]:
-    def cells(rows: list[Row], index: int) -> tuple[str, ...]:
-        return tuple(c for row in rows for c in row.cells[index : index + 1] if not is_missing(c))
-
-    return [
-        Column(n, name, cells(data[:_SAMPLE_ROWS], n), cells(below or [], n)) for n, name in enumerate(names)
-    ]
 
 
 def find_layout(source: Source) -> Layout:
@@ -152,15 +73,10 @@ def find_layout(source: Source) -> Layout:
     return Layout(source.kind, head[first].line, columns, head[:names_at])
 
 
-def _suffix(cell: str) -> str:
-    found = _WITH_UNIT.fullmatch(cell)
-    return found[1].replace("²", "2") if found and find_unit(found[1]) else ""
-
-
 def _kind(cell: str) -> str:
     if is_missing(cell):
         return "missing"
-    if parse_number(cell) is not None or _suffix(cell):
+    if parse_number(cell) is not None or unit_suffix(cell):
         return "number"
     return "stamp" if stamp_parts(cell) else "text"
 

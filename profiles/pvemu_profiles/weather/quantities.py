@@ -3,10 +3,10 @@
 import numpy as np
 
 from pvemu_profiles.clocks import HOUR_S
+from pvemu_profiles.columns import Column
 from pvemu_profiles.profile import MAX_IRRADIANCE, Floats
+from pvemu_profiles.units import METRES_A_SECOND, Unit, find_unit
 from pvemu_profiles.weather.findings import Findings, counted
-from pvemu_profiles.weather.layout import Column
-from pvemu_profiles.weather.units import METRES_A_SECOND, Unit, find_unit
 
 LOWEST_OFFSET = -50.0
 """In W/m². A pyranometer reads below zero at night, but never so far."""

@@ -5,15 +5,17 @@ from pathlib import Path
 
 import numpy as np
 
+from pvemu_profiles import roles
 from pvemu_profiles.clocks import HOUR_S, offset_name, span_name
+from pvemu_profiles.columns import Column
 from pvemu_profiles.profile import Floats, Profile, Site
 from pvemu_profiles.profile_settings import ProfileSettings
-from pvemu_profiles.weather import quantities, roles
+from pvemu_profiles.weather import quantities
 from pvemu_profiles.weather.choosing import Choices, find_choices, flag_of
 from pvemu_profiles.weather.findings import Findings, counted
 from pvemu_profiles.weather.formats import open_source, recognise
 from pvemu_profiles.weather.gaps import with_gaps_settled
-from pvemu_profiles.weather.layout import Column, Layout
+from pvemu_profiles.weather.layout import Layout
 from pvemu_profiles.weather.rows import Rows, read_rows
 from pvemu_profiles.weather.time_columns import find_time_columns
 

@@ -9,11 +9,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pvemu_profiles.clocks import DAY_S, Clock
+from pvemu_profiles.columns import Column
 from pvemu_profiles.profile import Floats
 from pvemu_profiles.profile_settings import ProfileSettings
 from pvemu_profiles.weather.dates import Dates
 from pvemu_profiles.weather.findings import Findings, counted
-from pvemu_profiles.weather.layout import Column, Layout
+from pvemu_profiles.weather.layout import Layout
 from pvemu_profiles.weather.numbers import NumberReader
 from pvemu_profiles.weather.sources import Source, check_rows
 from pvemu_profiles.weather.time_columns import TimeColumns

@@ -11,15 +11,16 @@ from numpy.typing import NDArray
 
 from pvemu_profiles.cells import likely_decimal_mark, parse_number
 from pvemu_profiles.clocks import DAY_S, HOUR_S, UNIT_SECONDS, parse_offset
+from pvemu_profiles.columns import Column, pick_columns
 from pvemu_profiles.profile import Floats
 from pvemu_profiles.profile_settings import ProfileSettings
+from pvemu_profiles.units import find_unit
 from pvemu_profiles.weather.dates import Spelling, date_codes
 from pvemu_profiles.weather.findings import Findings
-from pvemu_profiles.weather.layout import Column, Layout
+from pvemu_profiles.weather.layout import Layout
 from pvemu_profiles.weather.numbers import NumberReader
 from pvemu_profiles.weather.sources import Batch
 from pvemu_profiles.weather.stamps import ZONE_HOURS, Stamps, read_stamps, stamp_parts
-from pvemu_profiles.weather.units import find_unit
 
 _PART_NAMES = {
     "year": r"year|yr|yyyy|yy|jahr|annee|ano|anno",
@@ -127,7 +128,11 @@ class TimeColumns:
 
 def find_time_columns(layout: Layout, settings: ProfileSettings, found: Findings) -> TimeColumns:
     is_named = settings.time_column is not None
-    columns = layout.named(settings.time_column, "--time-column") if settings.time_column else layout.columns
+    columns = (
+        pick_columns(layout.columns, settings.time_column, "--time-column")
+        if settings.time_column
+        else layout.columns
+    )
     if not is_named and layout.kind in _FIXED_KINDS:
         columns = [column for column in columns if column.name]
     times = TimeColumns(_calendar_parts(columns), layout.decimal_mark, is_epw=layout.kind == "EPW")

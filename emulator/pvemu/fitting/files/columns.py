@@ -4,10 +4,10 @@ import re
 from typing import NamedTuple
 
 from pvemu.errors import InputError
+from pvemu_profiles import roles
 from pvemu_profiles.cells import tidy_cell
+from pvemu_profiles.columns import Column, unit_suffix
 from pvemu_profiles.tables import Row, Table
-from pvemu_profiles.weather import roles
-from pvemu_profiles.weather.layout import Column, Layout
 
 _PREFIXES = {"": 1.0, "k": 1e3, "kilo": 1e3, "m": 1e-3, "milli": 1e-3, "u": 1e-6, "μ": 1e-6, "micro": 1e-6}
 _UNIT = re.compile(r"(k|kilo|m|milli|u|μ|micro|)(v|volts?|a|amps?|amp[eè]res?|w|watts?)(?:dc|p)?")
@@ -106,18 +106,17 @@ def number_in(table: Table, cell: str) -> float | None:
     """The cell's number, whether or not a unit follows it."""
     number = table.number(cell)
     if number is None and (found := _NUMBER_AND_UNIT.fullmatch(cell)):
-        is_unit = electrical_unit(found[2]) or Column(0, "", (cell,)).suffix
+        is_unit = electrical_unit(found[2]) or unit_suffix(cell)
         return table.number(found[1]) if is_unit else None
     return number
 
 
 def condition_columns(columns: list[Column]) -> tuple[Column | None, Column | None]:
     """Those of the irradiance and of the cell's temperature."""
-    layout = Layout("table", 0, columns)
     lights = [
-        choice[0] for choice in roles.irradiance_choices(layout, horizontal_first=False) if len(choice) == 1
+        choice[0] for choice in roles.irradiance_choices(columns, horizontal_first=False) if len(choice) == 1
     ]
-    cell, _, unsaid = roles.temperature_choices(layout, {column.index for column in lights})
+    cell, _, unsaid = roles.temperature_choices(columns, {column.index for column in lights})
     return next(iter(lights), None), next(iter(cell + unsaid), None)
 
 

@@ -19,8 +19,8 @@ from pvemu.fitting.files.measured import MeasuredCurve, Stated, stated
 from pvemu.fitting.files.titles import stated_in, title_values
 from pvemu.fitting.sweep import LEAST_POINTS
 from pvemu_profiles.cells import is_missing, parse_number, tidy_cell
+from pvemu_profiles.columns import Column
 from pvemu_profiles.tables import Row, Table
-from pvemu_profiles.weather.layout import Column
 
 _SANDIA_SUMMARY = 7  # Isc, Imp, Vmp, Voc, irradiance, cell temperature, effective irradiance
 _PACKED = re.compile(r"V\*I#([^\s\";]*)", re.I)

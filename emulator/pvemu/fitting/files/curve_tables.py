@@ -27,8 +27,8 @@ from pvemu.fitting.files.measured import MeasuredCurve, Stated, stated
 from pvemu.fitting.files.titles import stated_in, title_values
 from pvemu.model.curve import Floats
 from pvemu_profiles.cells import is_missing
+from pvemu_profiles.columns import Column, named_columns, pick_columns
 from pvemu_profiles.tables import Row, Table
-from pvemu_profiles.weather.layout import Column, Layout, named_columns
 
 _LEAST_ROWS = 3
 _NEITHER = r"^(p|w|t|g)\b|power|watt|leistung|ohm|time|temp|irr"
@@ -103,9 +103,7 @@ def _is_header(table: Table, rows: list[Row], n: int, hints: Hints) -> bool:
 
 def _candidates(table: Table, columns: list[Column], hints: Hints) -> tuple[list[Column], list[Column]]:
     volts, amps = (
-        sweep_columns(columns, base)
-        if told is None
-        else Layout("table", 0, columns).named(told, f"{table.path}: {flag}")
+        sweep_columns(columns, base) if told is None else pick_columns(columns, told, f"{table.path}: {flag}")
         for base, told, flag in (
             ("V", hints.voltage_column, "--voltage-column"),
             ("A", hints.current_column, "--current-column"),

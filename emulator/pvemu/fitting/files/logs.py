@@ -9,11 +9,12 @@ import numpy as np
 from pvemu.fitting.files.columns import Hints, scale_of, sweep_columns
 from pvemu.fitting.humada import FieldLog
 from pvemu.model.curve import Floats
+from pvemu_profiles import roles
 from pvemu_profiles.cell_temperature import noct_cell_temp
-from pvemu_profiles.weather import roles
+from pvemu_profiles.columns import Column, pick_columns
 from pvemu_profiles.weather.findings import Findings
 from pvemu_profiles.weather.formats import open_source, recognise
-from pvemu_profiles.weather.layout import Column, Layout
+from pvemu_profiles.weather.layout import Layout
 from pvemu_profiles.weather.numbers import NumberReader
 from pvemu_profiles.weather.quantities import as_irradiance, as_temperature, without_codes
 from pvemu_profiles.weather.sources import Source, check_rows
@@ -31,14 +32,16 @@ def read_log(path: Path, hints: Hints, weather: WeatherColumns, noct: float) -> 
     """And notes on which columns were taken. Currents that are joined by + are added up."""
     source, found = open_source(path, hints.sheet), Findings(path)
     layout = recognise(source)
-    cell, air, unsaid = roles.temperature_choices(layout, set())
-    if not air and roles.is_weather_station(layout):
+    cell, air, unsaid = roles.temperature_choices(layout.columns, set())
+    if not air and roles.is_weather_station(layout.columns, layout.site is not None):
         air, unsaid = unsaid, []
     is_air = weather.cell_temp_column is None and (
         weather.air_temp_column is not None or bool(air and not cell)
     )
     lights = [
-        choice[0] for choice in roles.irradiance_choices(layout, horizontal_first=False) if len(choice) == 1
+        choice[0]
+        for choice in roles.irradiance_choices(layout.columns, horizontal_first=False)
+        if len(choice) == 1
     ]
     chosen = [
         _choose(layout, role, told, candidates, found)
@@ -76,7 +79,7 @@ def _choose(
 ) -> list[Column]:
     flag = f"--{role}-column"
     if told is not None:
-        return layout.named(told, f"{found.path}: {flag}")
+        return pick_columns(layout.columns, told, f"{found.path}: {flag}")
     if not candidates:
         raise found.error(
             f"no {role.replace('-temp', ' temperature')} column was found. The regression needs irradiance, "

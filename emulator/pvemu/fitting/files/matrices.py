@@ -22,8 +22,8 @@ from pvemu.fitting.files.headers import columns_under, header_names, is_unit_row
 from pvemu.fitting.files.titles import stated_in, title_values
 from pvemu.fitting.performance import Performance
 from pvemu_profiles.cells import is_missing
+from pvemu_profiles.columns import Column
 from pvemu_profiles.tables import Row, Table, read_table
-from pvemu_profiles.weather.layout import Column
 
 _LIMIT_BYTES = 2_000_000
 _PEAK = r"(mpp?|p?max|pm|m)"

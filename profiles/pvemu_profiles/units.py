@@ -1,4 +1,4 @@
-"""The units that weather files use."""
+"""The units that files of measurements use."""
 
 import re
 from typing import NamedTuple

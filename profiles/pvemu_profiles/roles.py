@@ -2,7 +2,7 @@
 
 import re
 
-from pvemu_profiles.weather.layout import Column, Layout
+from pvemu_profiles.columns import Column
 
 # Each is searched for in a name's words, in lower case and set apart by single spaces.
 _STATISTIC = (
@@ -56,10 +56,10 @@ def _measures(column: Column, *quantities: str) -> bool:
     return (column.unit is None or column.unit.quantity in quantities) and not _has(column, _STATISTIC)
 
 
-def _light(layout: Layout) -> list[Column]:
+def _light(columns: list[Column]) -> list[Column]:
     return [
         column
-        for column in layout.columns
+        for column in columns
         # Campbell's SlrW and a header such as "Irradiance (W)" leave out the area.
         if (
             _measures(column, "irradiance", "irradiation")
@@ -77,10 +77,10 @@ def _names_plane(column: Column) -> bool:
     return _has(column, rf"{_IN_PLANE}|{_REFERENCE_CELL}|^g[bdr] i$") and not _has(column, "horiz|ghi")
 
 
-def irradiance_choices(layout: Layout, horizontal_first: bool) -> list[list[Column]]:
+def irradiance_choices(columns: list[Column], horizontal_first: bool) -> list[list[Column]]:
     """Best first. Each choice is one column, or the parts that add up to the whole."""
     ranked: list[tuple[tuple[int, bool, bool], list[Column]]] = []
-    for column in _light(layout):
+    for column in _light(columns):
         if _has(column, f"{_DIRECT}|{_DIFFUSE}") or _has(column, r"\bnormal\b"):
             continue
         is_lit = _has(column, _SUNLIGHT) or (column.unit is not None and column.unit.quantity != "power")
@@ -97,23 +97,25 @@ def irradiance_choices(layout: Layout, horizontal_first: bool) -> list[list[Colu
         # MIDC keeps a second global pyranometer on the sun tracker, beside the station's main one.
         ranked.append(((rank, is_energy, rank == 2 and _has(column, "tracker")), [column]))
     for names in (("gb i", "gd i", "gr i"), ("poa direct", "poa sky diffuse", "poa ground diffuse")):
-        parts = [column for column in layout.columns if column.text in names]
+        parts = [column for column in columns if column.text in names]
         if len(parts) == len(names):
             ranked.append(((4 * horizontal_first, False, False), parts))
-    return [columns for _, columns in sorted(ranked, key=lambda choice: choice[0])]
+    return [choice for _, choice in sorted(ranked, key=lambda entry: entry[0])]
 
 
-def light_choices(layout: Layout, role: str) -> list[Column]:
+def light_choices(columns: list[Column], role: str) -> list[Column]:
     """For `dni` or `dhi`."""
     pattern, other = (_DIRECT, f"{_DIFFUSE}|horiz") if role == "dni" else (_DIFFUSE, _DIRECT)
-    return [c for c in _light(layout) if _has(c, pattern) and not _has(c, other) and not is_in_plane(c)]
+    return [c for c in _light(columns) if _has(c, pattern) and not _has(c, other) and not is_in_plane(c)]
 
 
-def temperature_choices(layout: Layout, taken: set[int]) -> tuple[list[Column], list[Column], list[Column]]:
+def temperature_choices(
+    columns: list[Column], taken: set[int]
+) -> tuple[list[Column], list[Column], list[Column]]:
     """Those of the cell, those of the air, and those that do not say."""
     warm = [
         column
-        for column in layout.columns
+        for column in columns
         if column.index not in taken
         and _measures(column, "temperature")
         and (column.unit or _has(column, _TEMPERATURE))
@@ -125,24 +127,24 @@ def temperature_choices(layout: Layout, taken: set[int]) -> tuple[list[Column], 
     return cell, air, [column for column in warm if column not in air + cell]
 
 
-def is_weather_station(layout: Layout) -> bool:
+def is_weather_station(columns: list[Column], has_site: bool) -> bool:
     """Whether a bare `temperature` is more likely the air's than the cell's."""
-    return layout.site is not None or any(_has(column, _WEATHER) for column in layout.columns)
+    return has_site or any(_has(column, _WEATHER) for column in columns)
 
 
-def wind_choices(layout: Layout) -> list[Column]:
+def wind_choices(columns: list[Column]) -> list[Column]:
     def is_speed(column: Column) -> bool:
         return _measures(column, "speed") or (column.unit is not None and column.unit.name == "ms")
 
-    windy = (c for c in layout.columns if _has(c, _WIND) and not _has(c, f"dir|richtung|chill|{_STATISTIC}"))
+    windy = (c for c in columns if _has(c, _WIND) and not _has(c, f"dir|richtung|chill|{_STATISTIC}"))
     return list(filter(is_speed, windy))
 
 
-def power_choices(layout: Layout) -> list[Column]:
+def power_choices(columns: list[Column]) -> list[Column]:
     """DC before AC."""
     powers = [
         column
-        for column in layout.columns
+        for column in columns
         if _measures(column, "power")
         and (column.unit or _has(column, _POWER))
         and not _has(column, f"{_SUNLIGHT}|{_HORIZONTAL}|reactive|apparent|load|consum")
