@@ -28,10 +28,10 @@ class Outcome:
 
 
 def run(resources: list[str], rate_hz: float, seconds: float, **loop: object) -> Outcome:
-    """A run under a ramp, so that every tick solves a new curve, with recording and the guardian on."""
+    """A run with recording and the guardian on. The light rises a little, so each tick solves a new curve."""
     with tempfile.TemporaryDirectory() as folder:
         ramp, bench = Path(folder, "ramp.csv"), Path(folder, "bench.toml")
-        ramp.write_text(f"time_s,irradiance,cell_temp\n0,990,25\n{seconds},1000,25\n", encoding="utf-8")
+        ramp.write_text(f"time_s,irradiance,cell_temp\n0,999,25\n{seconds},1000,25\n", encoding="utf-8")
         bench.write_text(
             "".join(f'[[channel]]\nsupply.resource = "{r}"\n' for r in resources), encoding="utf-8"
         )
@@ -51,7 +51,7 @@ def run(resources: list[str], rate_hz: float, seconds: float, **loop: object) ->
     )
 
 
-def bare_tick_s(peer: Responder, ticks: int = 30_000) -> float:
+def bare_tick_s(peer: Responder, ticks: int = 15_000) -> float:
     with socket.create_connection(("127.0.0.1", peer.port)) as link:
         link.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         began_s = time.perf_counter()
@@ -74,7 +74,8 @@ def bare_lateness_p99_s(ticks: int = 3000) -> float:
 
 
 def tick_rows(peer: Responder) -> Iterator[tuple[str, ...]]:
-    pairs = [(run([peer.resource], 50_000, 1.5).tick_s, bare_tick_s(peer)) for _ in range(ROUNDS)]
+    # Many short turns, since the speed of a shared computer drifts from second to second.
+    pairs = [(run([peer.resource], 50_000, 0.6).tick_s, bare_tick_s(peer)) for _ in range(4 * ROUNDS + 1)]
     ours_s, bare_s = map(statistics.median, zip(*pairs, strict=True))
     yield (
         "A whole tick, recording on",
@@ -114,7 +115,7 @@ def rate_rows(peer: Responder) -> Iterator[tuple[str, ...]]:
 
 
 def channel_rows() -> Iterator[tuple[str, ...]]:
-    for count, is_served in ((1, True), (12, True), (12, False), (120, False)):
+    for count, is_served in ((1, True), (12, True), (12, False), (24, False), (48, False), (120, False)):
         with ExitStack() as stack:
             resources = [
                 stack.enter_context(responder()).resource if is_served else "sim" for _ in range(count)

@@ -75,6 +75,9 @@ class Supply(ABC):
         """What the instrument says, or None if its driver cannot ask."""
         return None
 
+    def begin_measuring(self) -> None:  # noqa: B027 (a driver need not)
+        """Send the query of the `measure` that follows, so that the host can work while it is answered."""
+
     @abstractmethod
     def measure(self) -> tuple[float, float]:
         """Terminal voltage and current."""

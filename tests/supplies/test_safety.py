@@ -59,6 +59,17 @@ def test_an_unanswered_query_is_not_zero(scripted):
         supply.measure()
 
 
+def test_a_query_sent_ahead_is_sent_once_and_never_answers_a_later_one(scripted):
+    supply, link = scripted(GENERIC)
+    link.expect(f"{MEASURE} -> 1;1")
+    supply.begin_measuring()
+    link.expect(f"{MEASURE} -> 2;2 | OUTP OFF | OUTP? -> 0 | {MEASURE} -> 3;3")
+    assert supply.measure() == (1, 1)
+    supply.begin_measuring()
+    supply.output_off()
+    assert supply.measure() == (3, 3)
+
+
 def test_a_plain_instrument_is_asked_only_what_it_answers(scripted):
     """It has no compound queries, no error queue and no MAX."""
     reading = "MEAS:VOLT? -> 1.50 | MEAS:CURR? -> 0.250"

@@ -36,6 +36,7 @@ class Conversation:
         self.chain: str = "" if is_mock(settings.resource, settings.visa_backend) else self.link.chain
         self.identity = ""
         self.in_step = True
+        self._asked: Query | None = None
         self.send_end = ENDINGS[self.link.send_end]
         self._reply_end = ENDINGS[self.link.reply_end][-1:]
         self._greeting = dialect.commands.greet
@@ -70,12 +71,19 @@ class Conversation:
                 raise CommandRefused(f"The supply refused '{shown(message)}': it answered '{shown(reply)}'.")
         self.in_step = True
 
-    def ask(self, query: Query) -> re.Match[bytes]:
+    def ask_ahead(self, query: Query) -> None:
+        """Send the query that `ask` is called with next. Any other message first discards its reply."""
         if not self.in_step:
             self.recover()
         self.in_step = False
+        self._write(query[0])
+        self._asked = query
+
+    def ask(self, query: Query) -> re.Match[bytes]:
+        if self._asked is not query:
+            self.ask_ahead(query)
+        self._asked = None
         message, pattern, width = query
-        self._write(message)
         try:
             end = self._reply_end
             reply = self.transport.read_until(end) if end else self.transport.read_bytes(width)
@@ -127,7 +135,7 @@ class Conversation:
         A line that cannot reconnect may still carry late replies. The instrument answers in order,
         so everything up to a fresh identity reply is old.
         """
-        self.in_step = False
+        self.in_step, self._asked = False, None
         self.transport.reset()
         self.send_blind(first)
         if not self.transport.reconnects and self.identity:

@@ -116,6 +116,9 @@ class TextSupply(Supply):
     def is_output_on(self) -> bool:
         return self._says_on(self._talk.ask_all(self._output_state))
 
+    def begin_measuring(self) -> None:
+        self._talk.ask_ahead(self._measure[0])
+
     def measure(self) -> tuple[float, float]:
         query = self._only_measure
         reading = self._talk.ask(query) if query else self._talk.ask_all(self._measure)

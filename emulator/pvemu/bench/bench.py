@@ -157,7 +157,7 @@ class Bench:
         if settings.mqtt:
             stack.enter_context(telemetry(settings.mqtt, lambda: self.status, warner(self.tell, "mqtt")))
         if not settings.loop.virtual_time:
-            stack.enter_context(punctual_interpreter())
+            stack.enter_context(punctual_interpreter(len(self.channels)))
         for running in self.channels:
             name = f"pvemu loop {running.name}"
             thread = threading.Thread(target=self._play, args=(running, rendezvous), name=name, daemon=True)

@@ -12,10 +12,11 @@ from pvemu.bench.guardian_messages import Arm
 from pvemu.bench.instruments import Instruments, is_outside
 from pvemu.bench.settings import BenchSettings, ChannelSettings
 from pvemu.bench.stage import Stage
+from pvemu.control.batch import BATCH_S, Batch
 from pvemu.control.latch import Halted, Latch
 from pvemu.control.laws import Law, make_law
 from pvemu.control.limits import TerminalWatch
-from pvemu.control.loop import BATCH_S, Batch, Loop
+from pvemu.control.loop import Loop
 from pvemu.control.pacing import measure_pace
 from pvemu.control.scene import Scene
 from pvemu.control.steering import CurveSteering, SetpointSteering, Steering

@@ -2,8 +2,10 @@
 
 import math
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 
+from pvemu.control.batch import BATCH_S, STARTUP_STEP, Batch, Scorer
 from pvemu.control.latch import Halted, Latch
 from pvemu.control.limits import Limits, TerminalWatch
 from pvemu.control.readback import readback_steps
@@ -13,22 +15,11 @@ from pvemu.control.tally import Tally
 from pvemu.control.tick import PACKED_TICK, Tick
 from pvemu.errors import SafetyTrip
 from pvemu.model.curve import DARK, Curve
+from pvemu_drivers.errors import InstrumentError
 from pvemu_drivers.interfaces import Clock, Supply
 
-BATCH_S = 0.25
-STARTUP_STEP = -1
 _LONGEST_SLEEP_S = 0.1  # so that a slow loop still stops promptly
 _TICKS_PER_CHECK = 40
-
-
-@dataclass(frozen=True, slots=True)
-class Batch:
-    """A quarter of a second of packed ticks, with the state at the last of them."""
-
-    rows: list[bytes]
-    is_startup: bool
-    curve: Curve
-    tally: Tally
 
 
 @dataclass
@@ -88,16 +79,13 @@ class Loop:
         return self.tally - before
 
     def _run_batch(self, until_s: float, step: int) -> None:
-        # Local names throughout: this is the hot path, and attribute look-ups would double its cost.
-        now, sleep_until = self.clock.now, self._sleeper()
-        measure, steer, pack, latch = self.supply.measure, self._steering.steer, PACKED_TICK.pack, self.latch
-        limit_v, limit_a, ac_power_w = self.limits.voltage_v, self.limits.current_a, self._ac_power_w
+        now, sleep_until, latch = self.clock.now, self._sleeper(), self.latch
+        begin_measuring, measure = self.supply.begin_measuring, self.supply.measure
+        steer, first_scene_s = self._steering.steer, self.time_s
         origin_s, period_s, deadline_s = self._origin_s, self.period_s, self._deadline_s
-        previous_s, first_scene_s = self._previous_s, self.time_s
         last_deadline_s = min(deadline_s + BATCH_S - period_s / 2, origin_s + until_s + period_s / 2)
-        rows: list[bytes] = []
-        missed = 0
-        energy = available = volts = amps = square_distance = off_curve = limited_s = 0.0
+        scorer = Scorer(self._previous_s, step, self.limits, self._ac_power_w)
+        score, unscored, missed = scorer.add, None, 0
         try:
             while True:
                 sleep_until(deadline_s)
@@ -109,45 +97,30 @@ class Loop:
                     deadline_s += skipped * period_s
                 if latch.cause:
                     raise Halted
+                begin_measuring()
+                time_s, scene = began_s - origin_s, self.scene
+                try:  # all that needs no new reading is done while the supply answers
+                    if unscored:
+                        self._latest_row, unscored = score(*unscored), None
+                    curve = scene.curve_at(time_s if time_s > first_scene_s else first_scene_s)
+                except Exception:
+                    with suppress(InstrumentError):  # with its reply read, switching off needs no new link
+                        measure()
+                    raise
                 voltage_v, current_a = measure()
-                time_s = began_s - origin_s
-                scene = self.scene
-                self.curve = curve = scene.curve_at(time_s if time_s > first_scene_s else first_scene_s)
-                set_v, set_a = steer(curve, voltage_v, current_a, time_s)
-
-                distance = curve.distance(voltage_v, current_a)
-                voc, isc, pmp = curve.voc, curve.isc, curve.pmp
-                limited = voc > limit_v or isc > limit_a
-                irradiance, cell_temp = scene.conditions
-                self._latest_row = row = pack(
-                    time_s, irradiance, cell_temp, voltage_v, current_a, set_v, set_a,
-                    pmp, 100 * distance, ac_power_w, lateness_s, step, limited,
-                )  # fmt: skip
-                rows.append(row)
-                span_s, previous_s = time_s - previous_s, time_s
-                if pmp > 0:  # in the dark, only the meter's noise would be summed
-                    energy += voltage_v * current_a * span_s
-                    available += pmp * span_s
-                    square_distance += distance * distance * pmp * span_s
-                    off_curve += distance * math.hypot(voltage_v * isc, current_a * voc) * span_s
-                    volts += voltage_v * span_s
-                    amps += current_a * span_s
-                if limited:
-                    limited_s += span_s
+                self.curve = curve
+                setpoints = steer(curve, voltage_v, current_a, time_s)
+                unscored = time_s, lateness_s, scene.conditions, curve, voltage_v, current_a, setpoints
                 deadline_s += period_s
                 if deadline_s >= last_deadline_s:
                     break
         finally:
-            span_s = previous_s - self._previous_s
-            self._deadline_s, self._previous_s = deadline_s, previous_s
+            if unscored:
+                self._latest_row = score(*unscored)
+            self._deadline_s, self._previous_s = deadline_s, scorer.time_s
             if step != STARTUP_STEP:
-                metered = (ac_power_w * span_s, span_s) if math.isfinite(ac_power_w) else (0.0, 0.0)
-                readback = (volts * self._step_a.size + amps * self._step_v.size) / 2
-                self.tally += Tally(
-                    len(rows), missed, span_s, energy, available, volts, amps,
-                    square_distance, off_curve, readback, limited_s, *metered,
-                )  # fmt: skip
-            if rows:
+                self.tally += scorer.tally(missed, *self.readback_steps)
+            if rows := scorer.rows:
                 self.deliver(Batch(rows, step == STARTUP_STEP, self.curve, self.tally))
         if step == STARTUP_STEP:
             ticks = [Tick(*PACKED_TICK.unpack(row)) for row in rows[:: 1 + len(rows) // 25]]

@@ -13,10 +13,11 @@ _FIFO_PRIORITY = 40  # below the kernel's interrupt threads, which carry the ins
 
 
 @contextmanager
-def punctual_interpreter() -> Iterator[None]:
+def punctual_interpreter(loops: int) -> Iterator[None]:
     """Make other threads give way quickly, and keep start-up objects out of garbage collections."""
     interval_s = sys.getswitchinterval()
-    sys.setswitchinterval(_SWITCH_INTERVAL_S)
+    # Each waiting thread wakes once an interval, and with many loops that alone would fill the cores.
+    sys.setswitchinterval(_SWITCH_INTERVAL_S * loops)
     gc.freeze()
     try:
         yield

@@ -13,8 +13,8 @@ import msgspec
 import numpy as np
 from filelock import FileLock, Timeout
 
+from pvemu.control.batch import Batch
 from pvemu.control.latch import Latch
-from pvemu.control.loop import Batch
 from pvemu.control.tick import PACKED_TICK, Tick
 from pvemu.errors import InputError, SafetyTrip
 from pvemu.records import layout

@@ -10,7 +10,7 @@ from pvemu.bench.channel import Channel
 from pvemu.bench.programs import Follow
 from pvemu.bench.settings import ChannelSettings
 from pvemu.bench.stage import Stage, Stages, stage_for
-from pvemu.control.loop import BATCH_S
+from pvemu.control.batch import BATCH_S
 from pvemu.control.sources import Fixed, Playback, Source
 from pvemu.model.array import Array
 from pvemu.model.constants import STC_IRRADIANCE, STC_TEMP_C
