@@ -19,6 +19,7 @@ TICKS, STARTUP = "ticks", "startup"
 
 _LARGEST_SEGMENT_BYTES = 32_000_000
 _SEGMENTS_PER_BUDGET = 10
+_CHUNK_BATCHES, _CHUNK_ROWS = 50, 10_000
 _THIN = ".thin.arrows"
 
 
@@ -35,7 +36,7 @@ def read_segment(path: Path) -> Iterator[Rows]:
         with pa.OSFile(str(path)) as file:
             for batch in pa.ipc.open_stream(file):
                 batches.append(batch)
-                if len(batches) == 50:
+                if len(batches) == _CHUNK_BATCHES or sum(map(len, batches)) >= _CHUNK_ROWS:
                     yield _to_rows(batches)
                     batches = []
     except PermissionError:
