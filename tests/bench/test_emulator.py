@@ -46,6 +46,12 @@ def test_a_trip_is_raised_even_if_nobody_waits(wait_for):
         wait_for(lambda: run.summary.outcome == "tripped")
 
 
+def test_a_misspelt_driver_is_bad_input():
+    emulator = pvemu.Emulator(module=MODULE, irradiance=500, driver="rigol-dp80")
+    with pytest.raises(pvemu.InputError, match="rigol-dp800"), emulator:
+        pass
+
+
 def test_a_misspelt_argument_is_named():
     with pytest.raises(pvemu.InputError, match="Did you mean 'max_voltage'"):
         pvemu.Emulator(module=MODULE, max_votage=40)

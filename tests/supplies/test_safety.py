@@ -190,9 +190,8 @@ def test_under_faults_a_reading_is_fresh_or_raises_and_the_output_goes_off(simul
         bench.faults.inject(kind)
         with contextlib.suppress(InstrumentError):
             supply.measure()
-        with contextlib.suppress(
-            InstrumentError
-        ):  # a late reply may hold up the confirmation, but not the command
+        # A late reply may hold up the confirmation, but not the command.
+        with contextlib.suppress(InstrumentError):
             supply.output_off()
         assert not bench.physics.is_on, kind
         bench.wait(5)

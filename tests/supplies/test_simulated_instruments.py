@@ -145,9 +145,8 @@ def test_each_shipped_mock_is_current_and_takes_a_whole_conversation(dialect):
     else:
         supply.load_curve(PlainCurve(40, 4))
     supply.output_on()
-    assert supply.is_output_on() == (
-        dialect.name not in ("magna-power", "siglent-spd")
-    )  # these cannot echo it
+    can_echo_it = dialect.name not in ("magna-power", "siglent-spd")
+    assert supply.is_output_on() == can_echo_it
     assert supply.measure() in [(40, 0), (0, 0)]
     supply.output_off()
     supply.check()

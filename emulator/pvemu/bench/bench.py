@@ -30,6 +30,7 @@ from pvemu.records.layout import SUMMARY_FILE, replace_json
 from pvemu.records.reader import Record
 from pvemu.records.recorder import Recorder
 from pvemu.records.summary import Summary, summarise
+from pvemu_drivers.errors import SetupError
 
 
 class Bench:
@@ -68,6 +69,8 @@ class Bench:
             self._open()
         except BaseException as error:
             self.__exit__(type(error), error, error.__traceback__)
+            if isinstance(error, SetupError):  # the drivers' own word for bad input
+                raise InputError(str(error)) from None
             raise
         return self
 

@@ -25,7 +25,7 @@ from pvemu.control.tally import Tally
 from pvemu.errors import SafetyTrip
 from pvemu.model.curve import Curve
 from pvemu.model.translations import translation_name
-from pvemu.records.events import Event, Level
+from pvemu.records.events import Event, Level, Output
 from pvemu.records.layout import ChannelFacts
 from pvemu.records.recorder import CURVE_POINTS, Recorder
 from pvemu_drivers.interfaces import ArraySimulator, StreamingSupply
@@ -139,7 +139,7 @@ class Channel:
             raise Halted
         self.is_on = True  # first, since a command may take effect even when it seems to fail
         supply.output_on()
-        self.note("output", "The output is on.")
+        self.note("output", "The output is on.", output="on")
         loop.start_up(steering, self.instruments.clock.now() if options.virtual_time else now_s, startup_s)
 
     def hold(self, until_s: float, step: int = 0, scene: Scene | None = None) -> Tally:
@@ -170,7 +170,7 @@ class Channel:
             raise OutputNotOff(message)
         if guardian:
             guardian.disarm(self.name)
-        self.note("output", "The output is off.")
+        self.note("output", "The output is off.", output="off")
 
     def wait(self, seconds: float) -> None:
         """Let time pass with the output off, keeping the link from going idle."""
@@ -184,10 +184,9 @@ class Channel:
                 check_due_s = clock.now() + 1.0
             clock.sleep_until(min(clock.now() + 0.1, until_s))
 
-    def note(self, kind: str, message: str, level: Level = "info") -> None:
-        self._shared.tell(
-            Event(time_s=self.loop.time_s, channel=self.name, level=level, kind=kind, message=message)
-        )
+    def note(self, kind: str, message: str, level: Level = "info", output: Output | None = None) -> None:
+        event = Event(level=level, kind=kind, message=message, output=output)
+        self._shared.tell(msgspec.structs.replace(event, time_s=self.loop.time_s, channel=self.name))
 
     def _warn(self, message: str) -> None:
         if message not in self._warnings:

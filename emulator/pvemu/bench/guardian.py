@@ -16,6 +16,7 @@ from pvemu.errors import SafetyTrip
 
 _START_WITHIN_S = 30.0
 _ANSWER_WITHIN_S = 5.0
+_FEWEST_UNANSWERED = 3  # one alone may have been sent just before the whole computer paused
 
 
 class Guardian:
@@ -27,7 +28,7 @@ class Guardian:
         self._armed: set[str] = set()
         self._ready = threading.Event()
         self._closing = False
-        self._unanswered_since_s: float | None = None
+        self._unanswered_at_s: list[float] = []
         # Apart from the terminal's process group, so that Ctrl-C or a closed window does not take it too.
         apart = 0
         if sys.platform == "win32":
@@ -76,12 +77,12 @@ class Guardian:
     def _send(self, message: Message) -> None:
         assert self._process.stdin
         with self._lock:
-            since_s = self._unanswered_since_s
-            if since_s is not None and time.monotonic() - since_s > _ANSWER_WITHIN_S:
+            sent_at_s, now_s = self._unanswered_at_s, time.monotonic()
+            if len(sent_at_s) >= _FEWEST_UNANSWERED and now_s - sent_at_s[0] > _ANSWER_WITHIN_S:
                 # Writing on would fill the pipe and block the loop.
                 self._latch.trip(SafetyTrip("The guardian process has stopped answering."))
                 return
-            self._unanswered_since_s = since_s or time.monotonic()
+            sent_at_s.append(now_s)
             with contextlib.suppress(OSError, ValueError):  # the listener reports its end
                 self._process.stdin.write(msgspec.json.encode(message) + b"\n")
 
@@ -90,7 +91,7 @@ class Guardian:
         last_words = b""
         with self._process.stdout as answers:
             while answer := answers.read(4096):
-                self._unanswered_since_s, last_words = None, answer
+                self._unanswered_at_s, last_words = [], answer
                 self._ready.set()
         self._ready.set()
         if not self._closing:

@@ -15,16 +15,15 @@ from pvemu.bench.guardian_messages import Arm, Disarm, Message
 from pvemu.control.signals import STOP_SIGNALS
 from pvemu.control.supply_lock import SupplyLock
 from pvemu.control.switch_off import keep_switching_off
-from pvemu.records.events import Event, append_event
+from pvemu.records.events import Event, Output, append_event
 from pvemu_drivers.supplies.opening import open_supply
 
 _ALOUD_FOR_S = 5.0
 
 
 def main(loop_pid: int) -> None:
-    for (
-        number
-    ) in STOP_SIGNALS:  # a service manager signals both processes, and this one must outlive the other
+    # A service manager signals both processes, and this one must outlive the other.
+    for number in STOP_SIGNALS:
         signal.signal(number, signal.SIG_IGN)
     armed, is_frozen = _watch()
     for number in STOP_SIGNALS:
@@ -82,14 +81,14 @@ def _answer(sign: bytes) -> None:
 
 
 def _take_over(order: Arm, loop_pid: int, is_frozen: bool) -> None:
-    def report(message: str) -> None:
+    def report(message: str, output: Output | None = None) -> None:
         with contextlib.suppress(OSError):
             print(f"pvemu guardian: {message}", file=sys.stderr, flush=True)
         with contextlib.suppress(OSError):
-            append_event(
-                Path(order.record),
-                Event(channel=order.channel, level="alarm", kind="guardian", message=message),
+            event = Event(
+                channel=order.channel, level="alarm", kind="guardian", message=message, output=output
             )
+            append_event(Path(order.record), event)
 
     def attempt() -> None:
         with contextlib.closing(
@@ -104,14 +103,14 @@ def _take_over(order: Arm, loop_pid: int, is_frozen: bool) -> None:
     resource = order.supply.resource
     if is_frozen:
         if keep_switching_off(attempt, resource, 0.0, lambda _: None):
-            report(f"The loop stood still. {resource} is switched off.")
+            report(f"The loop stood still. {resource} is switched off.", "off")
             return
         # The frozen process holds the only link, and the system frees that only when the process ends.
         with contextlib.suppress(OSError):
             os.kill(loop_pid, getattr(signal, "SIGKILL", signal.SIGTERM))
     if keep_switching_off(attempt_unless_taken, resource, order.keep_trying_s, report):
         fate = "stood still and was killed" if is_frozen else "ended with the output on"
-        report(f"The loop {fate}. {resource} is switched off.")
+        report(f"The loop {fate}. {resource} is switched off.", "off")
     else:
         report(f"DANGER: gave up on {resource} after {order.keep_trying_s:g} s. ITS OUTPUT MAY STILL BE ON.")
 

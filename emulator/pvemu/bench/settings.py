@@ -41,7 +41,7 @@ class LimitSettings(Section, frozen=True, kw_only=True):
 
 
 class LoopSettings(Section, frozen=True, kw_only=True):
-    rate: Annotated[float, Meta(ge=1, le=50_000)] | None = None
+    rate: Annotated[float, Meta(ge=0.1, le=1e6)] | None = None
     """Ticks a second. Left out, as fast as the instrument allows, up to 1 kHz."""
     duration: Annotated[float, Meta(gt=0, le=1e9)] | None = None
     """Seconds to run. Left out, to the profile's end or until stopped."""

@@ -11,7 +11,7 @@ from pvemu.bench.settings import BenchSettings
 from pvemu.cli.flags import bench as bench_flags
 from pvemu.cli.output import add_json_flag, emit
 from pvemu.cli.summary_text import summary_text
-from pvemu.cli.watching import Watcher
+from pvemu.cli.watching import Watcher, despite_hang_up
 from pvemu.records.reader import Record
 
 if TYPE_CHECKING:
@@ -42,9 +42,7 @@ def run_bench(args: argparse.Namespace, settings: BenchSettings, resume: Record 
 
     bench = with_restarts(attempt, resume, settings.safety, watcher.on_event)
     systemd.notify("STOPPING=1")
-    with (
-        contextlib.suppress(OSError) if bench.signal_number else contextlib.nullcontext()
-    ):  # a closed terminal
+    with despite_hang_up(bench):
         _report(args, bench)
     bench.raise_fault()
     return 128 + bench.signal_number if bench.signal_number else 0

@@ -12,7 +12,6 @@ from pvemu.bench.settings import BenchSettings
 from pvemu.cli.flags import bench as bench_flags
 from pvemu.cli.output import add_json_flag, remark
 from pvemu.cli.watching import LogView
-from pvemu.records.events import Event
 from pvemu.service.priority import BROWSER_NICENESS, give_way
 
 if TYPE_CHECKING:
@@ -75,13 +74,7 @@ def serve_bench(settings: BenchSettings, options: "ServiceOptions", as_json: boo
         if in_browser:  # in a thread, since some browsers return only when they are closed
             threading.Thread(target=_open_browser, args=(address.link,), daemon=True).start()
 
-    def log(event: Event) -> None:
-        level = {"info": "", "warning": "Warning: ", "alarm": "ALARM: "}[event.level]
-        view.say(
-            f"{level}{f'Channel {event.channel}: ' if event.channel and has_several else ''}{event.message}"
-        )
-
-    return 128 + serve(settings, options, announce, log)
+    return 128 + serve(settings, options, announce, lambda event: view.say(event.as_line(has_several)))
 
 
 def _open_browser(link: str) -> None:

@@ -1,7 +1,6 @@
 """pvemu test"""
 
 import argparse
-import contextlib
 import shlex
 from typing import TYPE_CHECKING
 
@@ -13,7 +12,7 @@ from pvemu.cli.flags import bench as bench_flags
 from pvemu.cli.flags import procedure as procedure_flags
 from pvemu.cli.output import add_json_flag, emit
 from pvemu.cli.results_text import plan_text, results_text
-from pvemu.cli.watching import Watcher
+from pvemu.cli.watching import Watcher, despite_hang_up
 from pvemu.errors import InputError
 from pvemu.procedures.plan import Plan
 from pvemu.procedures.planning import plan_test
@@ -93,9 +92,7 @@ def _run_plan(args: argparse.Namespace, settings: BenchSettings, plan: Plan, res
     systemd.notify("STOPPING=1")
     try:
         results = runs[-1].finish()
-        with (
-            contextlib.suppress(OSError) if bench.signal_number else contextlib.nullcontext()
-        ):  # a closed terminal
+        with despite_hang_up(bench):
             _show_results(args, results, bench)
     finally:
         bench.raise_fault()  # whatever became of the report, a trip must be heard

@@ -52,6 +52,11 @@ def status_line(status: "Status") -> str:
     )
 
 
+def despite_hang_up(bench: "Bench") -> contextlib.AbstractContextManager[None]:
+    """After a signal the terminal may be gone, and what cannot be printed is no error."""
+    return contextlib.suppress(OSError) if bench.signal_number else contextlib.nullcontext()
+
+
 class Watcher:
     """Make one before the bench, and give the bench its `on_event`."""
 
@@ -66,9 +71,7 @@ class Watcher:
 
     def on_event(self, event: Event) -> None:
         if event.kind not in ("finished", "stopped"):  # the summary says so
-            level = {"info": "", "warning": "Warning: ", "alarm": "ALARM: "}[event.level]
-            place = f"Channel {event.channel}: " if event.channel and self._name_channels else ""
-            self.view.say(f"{level}{place}{event.message}", event.level == "alarm")
+            self.view.say(event.as_line(self._name_channels), event.level == "alarm")
 
     def attend(self, bench: "Bench", title: Callable[[], str] | None = None) -> None:
         """Run the bench to its end. A stop signal ends it quietly, once there is a record."""
@@ -83,11 +86,8 @@ class Watcher:
                     status = bench.status
                     with contextlib.suppress(OSError):  # a log's reader has gone, which is no reason to stop
                         self.view.show(title() if title else plain_title, status)
-                    if (
-                        status.summary.ticks != ticks
-                        or not any(channel.output_on for channel in status.channels)
-                        or ticks == 0
-                    ):
+                    is_idle = ticks == 0 or not any(channel.output_on for channel in status.channels)
+                    if is_idle or status.summary.ticks != ticks:
                         systemd.notify("WATCHDOG=1", f"STATUS={status_line(status)}")
                     ticks = status.summary.ticks
         except (KeyboardInterrupt, SystemExit):

@@ -9,6 +9,7 @@ import msgspec
 
 EVENTS_FILE = "events.jsonl"
 Level = Literal["info", "warning", "alarm"]
+Output = Literal["on", "off"]
 
 
 def utc_now() -> str:
@@ -23,6 +24,13 @@ class Event(msgspec.Struct, frozen=True, kw_only=True):
     level: Level = "info"
     kind: str
     message: str
+    output: Output | None = None
+    """Set where the output has gone on, or is confirmed off."""
+
+    def as_line(self, with_channel: bool) -> str:
+        level = {"info": "", "warning": "Warning: ", "alarm": "ALARM: "}[self.level]
+        place = f"Channel {self.channel}: " if self.channel and with_channel else ""
+        return f"{level}{place}{self.message}"
 
 
 def append_event(folder: Path, event: Event) -> None:

@@ -90,11 +90,8 @@ class RunState:
             events = Record(self.record).events if self.record else []
         except (InputError, OSError):
             return []
-        last_words = {
-            event.channel: event.message for event in events if event.kind in ("output", "guardian")
-        }
-        off_words = ("The output is off.", "is switched off.")
-        off = {name for name, message in last_words.items() if message.endswith(off_words)}
+        outputs = {event.channel: event.output for event in events if event.kind in ("output", "guardian")}
+        off = {name for name, output in outputs.items() if output == "off"}
         self.unconfirmed = self.unconfirmed - off  # a new set, since another thread may be reading the old
         said = [event for event in events if event.kind == "guardian"]
         fresh, self._guardian_events_told = said[self._guardian_events_told :], len(said)
