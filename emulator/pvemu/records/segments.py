@@ -33,7 +33,7 @@ def read_segment(path: Path) -> Iterator[Rows]:
     """A file's ticks, some thousands at a time. A torn last batch is left out."""
     batches: list[Any] = []
     try:
-        with pa.OSFile(str(path)) as file:
+        with path.open("rb") as file:  # with its own files, Arrow keeps the memory that it has used
             for batch in pa.ipc.open_stream(file):
                 batches.append(batch)
                 if len(batches) == _CHUNK_BATCHES or sum(map(len, batches)) >= _CHUNK_ROWS:
@@ -115,13 +115,14 @@ def cut_back(folder: Path, position: SegmentPosition) -> None:
 
 def _thin(path: Path) -> int:
     """Keep each second's first tick, and return the new size."""
-    kept = [np.empty(0, ROW_TYPE)]
+    parts = [SCHEMA.serialize().to_pybytes()]
     last_second = -np.inf
     for rows in read_segment(path):
         seconds = np.floor(rows["time_s"])
-        kept.append(rows[np.diff(seconds, prepend=last_second) > 0])
+        if len(kept := rows[np.diff(seconds, prepend=last_second) > 0]):
+            parts.append(_encode(kept))
         last_second = seconds[-1]
-    content = SCHEMA.serialize().to_pybytes() + _encode(np.concatenate(kept))
+    content = b"".join(parts)
     write_whole(path.with_suffix(_THIN), content)
     path.unlink()
     return len(content)
@@ -144,7 +145,7 @@ def _encode(rows: Rows) -> bytes:
 
 
 def _to_rows(batches: list[Any]) -> Rows:
-    table = pa.Table.from_batches(batches).combine_chunks()
+    table = pa.Table.from_batches(batches).combine_chunks(pa.system_memory_pool())
     rows = np.empty(table.num_rows, ROW_TYPE)
     for name in Tick._fields if len(rows) else ():
         data = table[name].chunk(0).buffers()[1]
