@@ -19,6 +19,8 @@ _STYLES = {"good": "green", "fair": "yellow", "poor": "red", "unknown": "dim"}
 class LiveView:
     """Redraws a panel in place, with messages scrolling above it."""
 
+    refresh_s = 0.25
+
     def __init__(self) -> None:
         self._console = Console(stderr=True, markup=False, emoji=False, highlight=False)
         self._live = Live(console=self._console, auto_refresh=False, transient=True, redirect_stdout=False)

@@ -16,12 +16,13 @@ if TYPE_CHECKING:
     from pvemu.bench.bench import Bench
     from pvemu.bench.status import Status
 
-_REFRESH_S = 0.25
 _FIRST_LOG_S, _LONGEST_LOG_S = 5.0, 60.0
 
 
 class LogView:
     """A stamped line for each event, and a line of status that comes more rarely as the run goes on."""
+
+    refresh_s = 1.0  # each look at the bench takes the interpreter from the loop
 
     def __init__(self) -> None:
         self._interval_s = _FIRST_LOG_S
@@ -82,7 +83,7 @@ class Watcher:
                 plain_title = f"{facts.module} on {facts.supply}"
                 systemd.notify("READY=1")
                 ticks = -1
-                while not bench.wait(_REFRESH_S):
+                while not bench.wait(self.view.refresh_s):
                     status = bench.status
                     with contextlib.suppress(OSError):  # a log's reader has gone, which is no reason to stop
                         self.view.show(title() if title else plain_title, status)
