@@ -24,6 +24,7 @@ _DIFFUSE = r"\bdhi|diff?us|\bdiff?\b|^gd [hi]\b|\bdf\b"
 _IN_PLANE = (
     r"poa|plane|\bg ?ti\b|tilt|incl|^g (i|t|mod\w*)\b|^gi$|glob ?(inc|eff)|effective|geneigt|modulebene"
 )
+_SURELY_IN_PLANE = r"poa|\bg ?t?i\b|glob|^g |^(plane of array|in plane)( \d+)?$"
 _FACING = r"\b\d+ (south|north|east|west)\b"
 _REFERENCE_CELL = r"ref\w* ?cell"
 _HORIZONTAL = r"ghi|glob|horiz|^g ?h\b|^gh[ir]?\b|\bsw ?(in|d|dn|down|dwn)\b|\bdw solar|\bssrd\b|short ?wave"
@@ -37,7 +38,7 @@ _AIR = (
 )
 _OTHER_TEMPERATURE = (
     r"dew|wet|logger|\bcr \d|\bp ?temp|cjc|batt|inv|case|dome|body|soil|ground|water|sky|heat|chill|feel"
-    r"|\bin(side|door|ternal)|cabinet|room|pyr|\b(cm|cmp|chp|psp)\b|coef"
+    r"|\bin(side|door|ternal)|cabinet|room|pyr|\b(cm|cmp|smp|chp|cgr?|psp|pir)\b|coef"
 )
 _WIND = r"wind|^ws\b|^wspd|^w ?vel|\bvent|viento"
 _POWER = (
@@ -84,7 +85,7 @@ def irradiance_choices(columns: list[Column], horizontal_first: bool) -> list[li
         if _has(column, f"{_DIRECT}|{_DIFFUSE}") or _has(column, r"\bnormal\b"):
             continue
         is_lit = _has(column, _SUNLIGHT) or (column.unit is not None and column.unit.quantity != "power")
-        if _names_plane(column) and (is_lit or _has(column, r"poa|\bg ?t?i\b|glob|^g ")):
+        if _names_plane(column) and (is_lit or _has(column, _SURELY_IN_PLANE)):
             rank = 1 if _has(column, _REFERENCE_CELL) and not _has(column, _IN_PLANE) else 0
             rank += 4 * horizontal_first
         elif _has(column, _HORIZONTAL) and (is_lit or not _has(column, r"horiz") or _has(column, "glob")):

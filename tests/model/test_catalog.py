@@ -157,10 +157,16 @@ def test_a_pan_file_as_people_save_it(written, samples, encoding):
     assert module.translation == load_module(samples / "module.pan").translation
 
 
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+def test_a_renamed_pan_file_is_known_by_its_content(written, samples, encoding):
+    assert load_module(written((samples / "module.pan").read_text(), "a.pan.txt", encoding)).cells == 54
+
+
 @pytest.mark.parametrize(
     ("old", "new", "words"),
     [
-        ("pvModule", "pvGInverter", "not a PAN file"),
+        ("pvModule", "pvGInverter", "describes an inverter"),
+        ("pvModule", "pvBattery", "not a PAN file"),
         ("Version", "\0\1", "binary"),
         ("Gamma=1.000", "", "'Gamma' is missing"),
         ("RSerie=0.150", "RSerie=-1", "'RSerie'"),

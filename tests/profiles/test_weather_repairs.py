@@ -73,6 +73,8 @@ def test_small_tables(load, lines):
     [
         ("ghi,poa_1,poa_2", {"irradiance": "poa_1"}),
         ("Clearsky GHI,DNI,GHI_Max,GHI_Avg", {"irradiance": "GHI_Avg"}),
+        ("Global Horizontal,Global Normal,Plane of array", {"irradiance": "Plane of array"}),
+        ("Global [W/m^2],CHP1 Temp [deg C],CGR3 Temp [deg C]", {"irradiance": "Global [W/m^2]"}),
         ("G_h,POA_S", {"irradiance": "POA_S"}),
         ("Global 90-North,Global CMP22 [W/m²]", {"irradiance": "Global CMP22 [W/m²]"}),
         ("poa_rear,poa_diffuse,ghi", {"irradiance": "ghi"}),

@@ -1,5 +1,6 @@
 """From what a user calls a module to the module."""
 
+import contextlib
 import os
 from pathlib import Path
 
@@ -18,7 +19,7 @@ def load_module(name_or_path: str | os.PathLike[str], folder: Path | None = None
         return _en50530_module(text)
     path = Path(folder or "", os.path.expanduser(text))  # noqa: PTH111 (it never raises)
     suffix = path.suffix.lower()
-    if suffix == ".pan":
+    if suffix == ".pan" or _is_from_pvsyst(path):
         from pvemu.catalog.pan import read_pan
 
         return read_pan(path)
@@ -27,6 +28,15 @@ def load_module(name_or_path: str | os.PathLike[str], folder: Path | None = None
 
         return read_module(path)
     return cec_module(text)
+
+
+def _is_from_pvsyst(path: Path) -> bool:
+    """A PAN file that came by mail is often renamed."""
+    with contextlib.suppress(OSError, ValueError):
+        if path.is_file():
+            with path.open("rb") as file:
+                return b"pvobject_" in file.read(64).replace(b"\0", b"").lower()
+    return False
 
 
 def _en50530_module(text: str) -> Module:

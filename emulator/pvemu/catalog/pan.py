@@ -43,6 +43,8 @@ class _Fields:
                 raise
             text = ""
         lines = [line.strip() for line in text.split("\n") if "=" in line]
+        if any(re.match(r"pvobject_\s*=\s*pvginverter", line, re.IGNORECASE) for line in lines):
+            raise InputError(f"{path}: describes an inverter. Give the module's PAN file.")
         if not any(re.match(r"pvobject_\s*=\s*pvmodule", line, re.IGNORECASE) for line in lines):
             raise InputError(
                 f"{path}: not a PAN file in text form. One from before PVsyst 6.40 is binary: "
