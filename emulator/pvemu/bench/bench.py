@@ -173,9 +173,8 @@ class Bench:
             check_resumable(self._resume, self.program.kind, facts)
         record = self._resume or new_record(self.settings, self.program.kind, facts)
         checkpoint = record.checkpoint
-        recorder = Recorder(
-            record.folder, checkpoint, self.settings.record.budget_mb, self.latch, self._on_event
-        )
+        budget_mb, virtual_time = self.settings.record.budget_mb, self.settings.loop.virtual_time
+        recorder = Recorder(record.folder, checkpoint, budget_mb, self.latch, self._on_event, virtual_time)
         self.record, self._recorder = record, recorder
         while self._early_events:
             recorder.add_event(self._early_events.pop(0))

@@ -1,4 +1,4 @@
-"""The thread that writes a run's record, so that the loop never waits for a disk."""
+"""The thread that writes a run's record, so that a real-time loop never waits for a disk."""
 
 import contextlib
 import threading
@@ -25,6 +25,7 @@ from pvemu.records.segments import ROW_TYPE, STARTUP, TICKS, SegmentWriter, cut_
 FLUSH_EVERY_S = 0.4
 CURVE_POINTS = 80
 _STALLED_AFTER_S = 30.0
+_LONGEST_WAIT_S = 1.0
 _MOST_CURVES = 400
 _STARTUP_SHARE = 0.1
 
@@ -60,8 +61,9 @@ class Recorder:
         budget_mb: float,
         latch: Latch,
         tell: Callable[[Event], None],
+        virtual_time: bool,
     ) -> None:
-        self.folder, self._latch, self._tell = folder, latch, tell
+        self.folder, self._latch, self._tell, self._virtual_time = folder, latch, tell, virtual_time
         self._lock = FileLock(folder / layout.LOCK_FILE, thread_local=False)
         try:
             self._lock.acquire(timeout=0)
@@ -84,11 +86,13 @@ class Recorder:
         self._curves_seen: set[tuple[int, ...]] = set()
         self._losses_told: set[str] = set()
         self._flushed_at_s = time.monotonic()
-        self._closing = threading.Event()
+        self._closing, self._resting = threading.Event(), threading.Event()
         self._thread = threading.Thread(target=self._keep_flushing, name="pvemu recorder", daemon=True)
         self._thread.start()
 
     def add_batch(self, channel: int, batch: Batch) -> None:
+        if self._virtual_time:  # such a loop has no deadlines, and would pile up ticks during a slow write
+            self._resting.wait(_LONGEST_WAIT_S)
         self._batches[channel].append(batch)
         if time.monotonic() - self._flushed_at_s > _STALLED_AFTER_S:
             self._latch.trip(
@@ -109,7 +113,9 @@ class Recorder:
     def _keep_flushing(self) -> None:
         is_last = False
         while not is_last:
+            self._resting.set()
             is_last = self._closing.wait(FLUSH_EVERY_S)
+            self._resting.clear()
             for flush in (self._flush_ticks, self._flush_events):
                 try:
                     flush()

@@ -21,6 +21,7 @@ _LARGEST_SEGMENT_BYTES = 32_000_000
 _SEGMENTS_PER_BUDGET = 10
 _CHUNK_BATCHES, _CHUNK_ROWS = 50, 10_000
 _THIN = ".thin.arrows"
+_POOL = pa.system_memory_pool()  # the default one keeps the memory that it has used
 
 
 def segment_paths(folder: Path, stream: str = TICKS) -> list[Path]:
@@ -34,7 +35,7 @@ def read_segment(path: Path) -> Iterator[Rows]:
     batches: list[Any] = []
     try:
         with path.open("rb") as file:  # with its own files, Arrow keeps the memory that it has used
-            for batch in pa.ipc.open_stream(file):
+            for batch in pa.ipc.open_stream(file, memory_pool=_POOL):
                 batches.append(batch)
                 if len(batches) == _CHUNK_BATCHES or sum(map(len, batches)) >= _CHUNK_ROWS:
                     yield _to_rows(batches)
@@ -70,7 +71,7 @@ class SegmentWriter:
                 losses += self._make_room()
                 self.position = SegmentPosition(self.position.number + 1)
                 self._file = (self._folder / f"{self._stream}-{self.position.number:06d}.arrows").open("xb")
-                content = SCHEMA.serialize().to_pybytes() + content
+                content = SCHEMA.serialize(_POOL).to_pybytes() + content
             self._file.write(content)
             self._file.flush()
             self.position = SegmentPosition(self.position.number, self.position.size_bytes + len(content))
@@ -115,7 +116,7 @@ def cut_back(folder: Path, position: SegmentPosition) -> None:
 
 def _thin(path: Path) -> int:
     """Keep each second's first tick, and return the new size."""
-    parts = [SCHEMA.serialize().to_pybytes()]
+    parts = [SCHEMA.serialize(_POOL).to_pybytes()]
     last_second = -np.inf
     for rows in read_segment(path):
         seconds = np.floor(rows["time_s"])
@@ -141,11 +142,11 @@ def _encode(rows: Rows) -> bytes:
             np.packbits(values, bitorder="little") if values.dtype == bool else np.ascontiguousarray(values)
         )
         columns.append(pa.Array.from_buffers(field.type, len(rows), [None, pa.py_buffer(data)]))
-    return bytes(pa.RecordBatch.from_arrays(columns, schema=SCHEMA).serialize())
+    return bytes(pa.RecordBatch.from_arrays(columns, schema=SCHEMA).serialize(_POOL))
 
 
 def _to_rows(batches: list[Any]) -> Rows:
-    table = pa.Table.from_batches(batches).combine_chunks(pa.system_memory_pool())
+    table = pa.Table.from_batches(batches).combine_chunks(_POOL)
     rows = np.empty(table.num_rows, ROW_TYPE)
     for name in Tick._fields if len(rows) else ():
         data = table[name].chunk(0).buffers()[1]
