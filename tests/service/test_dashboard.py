@@ -131,3 +131,12 @@ def test_unlock_choose_play_and_lose_the_connection(page, service):
     expect(page.locator("#doing")).to_contain_text("Step 1 of")
     expect(page.get_by_label("Irradiance", exact=True)).to_be_disabled()
     expect(page.locator("#light-note")).to_have_text("Set by the test")
+
+
+def test_an_answer_cut_short_is_a_lost_connection(page, service):
+    page.goto(service.address["link"])
+    expect(page.locator("#state")).to_have_text("Output off")
+    page.route("**/api/status", lambda route: route.fulfill(content_type="application/json", body='{"at": 1'))
+    expect(page.locator("#state")).to_have_text("Connection lost")
+    page.unroute("**/api/status")
+    expect(page.locator("#state")).to_have_text("Output off")

@@ -21,10 +21,9 @@ export function takeTokenFromLink() {
 }
 
 async function request(path, options) {
-  const response = await fetch(`api/${path}`, options).catch(() => {
-    throw new Error("The service does not answer.");
-  });
-  const content = await response.json().catch(() => ({}));
+  const unanswered = () => Promise.reject(new Error("The service does not answer."));
+  const response = await fetch(`api/${path}`, options).catch(unanswered);
+  const content = await response.json().catch(response.ok ? unanswered : () => ({}));
   if (response.status === 401) keepToken(null);
   if (!response.ok) throw new Error(content.detail ?? `The service answered ${response.status}.`);
   return content;
