@@ -18,7 +18,7 @@ import httpx
 from playwright.sync_api import sync_playwright
 
 from benchmarks.harness import duration, print_table
-from pvemu.service.daemon import BROWSER_NICENESS
+from pvemu.service.clients.daemon import BROWSER_NICENESS
 
 DASHBOARDS, SPANS, WINDOW_S, STOPS = 5, 3, 5.0, 5
 SERVE = (

@@ -7,7 +7,6 @@ from pvemu._version import __version__
 
 if TYPE_CHECKING:
     from pvemu.bench.emulator import Emulator
-    from pvemu.bench.status import Status
     from pvemu.catalog.loading import load_module
     from pvemu.catalog.module_file import save_module
     from pvemu.errors import InputError, SafetyTrip
@@ -23,9 +22,10 @@ if TYPE_CHECKING:
     from pvemu.procedures.api import run_test
     from pvemu.records.reader import Record
     from pvemu.records.report.results import Results
+    from pvemu.records.status import Status
     from pvemu.records.summary import Summary
+    from pvemu.simulation.devices.user_tracker import get_include
     from pvemu.simulation.energy_yield import EnergyYield, energy_yield
-    from pvemu.simulation.user_tracker import get_include
     from pvemu_drivers.errors import InstrumentError
     from pvemu_drivers.interfaces import StreamingSupply
     from pvemu_profiles.api import load_profile
@@ -47,14 +47,14 @@ _HOMES = {
     "Record": "pvemu.records.reader",
     "Results": "pvemu.records.report.results",
     "SafetyTrip": "pvemu.errors",
-    "Status": "pvemu.bench.status",
+    "Status": "pvemu.records.status",
     "StreamingSupply": "pvemu_drivers.interfaces",
     "Summary": "pvemu.records.summary",
     "energy_yield": "pvemu.simulation.energy_yield",
     "fit_curve": "pvemu.fitting.files.api",
     "fit_datasheet": "pvemu.fitting.datasheet",
     "fit_matrix": "pvemu.fitting.matrix",
-    "get_include": "pvemu.simulation.user_tracker",
+    "get_include": "pvemu.simulation.devices.user_tracker",
     "i_from_v": "pvemu.model.solver",
     "load_module": "pvemu.catalog.loading",
     "load_profile": "pvemu_profiles.api",

@@ -13,8 +13,8 @@ from pathlib import Path
 import pytest
 
 from pvemu.bench.bench_file import load_bench
-from pvemu.service.adjusting import Adjustment
-from pvemu.service.controller import Controller
+from pvemu.service.clients.adjusting import Adjustment
+from pvemu.service.clients.controller import Controller
 from pvemu.service.refusals import Refusal
 
 posix = pytest.mark.skipif(os.name == "nt", reason="it sends POSIX signals")

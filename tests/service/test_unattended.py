@@ -12,7 +12,7 @@ from pytest import approx
 
 from pvemu.bench.bench_file import load_bench
 from pvemu.records.reader import Record
-from pvemu.service.resuming import restored
+from pvemu.service.clients.resuming import restored
 
 posix = pytest.mark.skipif(os.name == "nt", reason="it sends POSIX signals")
 BENCH = """

@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 from pytest import approx
 
 from pvemu.errors import InputError
-from pvemu.service import offered_files
-from pvemu.service.offered_files import OfferedFiles
+from pvemu.service.clients import offered_files
+from pvemu.service.clients.offered_files import OfferedFiles
 
 WEATHER = "Time;GHI;POA;Tair\n2024-06-21 12:00;500,5;610;20\n2024-06-21 12:01;520;640;20\n".encode("utf-16")
 

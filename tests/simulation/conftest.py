@@ -6,10 +6,10 @@ import pytest
 
 from pvemu.catalog.loading import load_module
 from pvemu.control.clock import VirtualClock
+from pvemu.simulation.devices.user_tracker import get_include
 from pvemu.simulation.ideal import IdealSource
 from pvemu.simulation.sim_settings import SimSettings
 from pvemu.simulation.supply import SimulatedSupply
-from pvemu.simulation.user_tracker import get_include
 
 
 @pytest.fixture(scope="session")

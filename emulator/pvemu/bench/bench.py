@@ -1,5 +1,6 @@
 """A bench while it runs: its channels in their threads, with one latch, one record and one guardian."""
 
+import math
 import os
 import signal
 import threading
@@ -13,18 +14,18 @@ from pvemu.bench.instruments import open_instruments
 from pvemu.bench.manifest import check_resumable, new_record, note_resume
 from pvemu.bench.programs import Program
 from pvemu.bench.python_objects import PythonObjects
-from pvemu.bench.rendezvous import Rendezvous
 from pvemu.bench.scenario import ScenarioBuilder
 from pvemu.bench.settings import BenchSettings
-from pvemu.bench.status import Status, status_of
-from pvemu.bench.telemetry import telemetry
 from pvemu.control.realtime import favour_this_thread, punctual_interpreter
+from pvemu.control.rendezvous import Rendezvous
 from pvemu.errors import InputError
 from pvemu.events import Announcer, Event, Level, warner
 from pvemu.records.export import refresh_reports
 from pvemu.records.reader import Record
 from pvemu.records.recorder import Recorder
+from pvemu.records.status import Status
 from pvemu.records.summary import Summary, summarise
+from pvemu.records.telemetry import telemetry
 from pvemu.safety.envelope import Envelope
 from pvemu.safety.guardian import Guardian
 from pvemu.safety.latch import Cause, Halted, Latch
@@ -133,7 +134,13 @@ class Bench:
 
     @property
     def status(self) -> Status:
-        return status_of(self.channels, self.summary, max(map(self.program.duration_s, self.channels)))
+        summary, end_s = self.summary, max(map(self.program.duration_s, self.channels))
+        return Status(
+            time_s=summary.duration_s,
+            end_s=end_s if math.isfinite(end_s) else None,
+            channels=tuple(channel.status for channel in self.channels),
+            summary=summary,
+        )
 
     def tell(self, event: Event) -> None:
         """Record an event. The listener hears of it in a thread of its own, never in a loop's."""

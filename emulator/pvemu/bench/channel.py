@@ -20,6 +20,7 @@ from pvemu.model.curve import Curve
 from pvemu.model.translations import translation_name
 from pvemu.records.layout import ChannelFacts
 from pvemu.records.recorder import CURVE_POINTS, Recorder
+from pvemu.records.status import ChannelStatus
 from pvemu.safety.envelope import Envelope
 from pvemu.safety.guardian import Guardian
 from pvemu.safety.latch import Halted, Latch
@@ -118,6 +119,24 @@ class Channel:
     @property
     def is_on(self) -> bool:
         return self.output.is_on
+
+    @property
+    def status(self) -> ChannelStatus:
+        tick, state = self.loop.latest, self.output.state
+        if tick is None or state != "on":
+            return ChannelStatus(name=self.name, output_on=state != "off", output=state)
+        return ChannelStatus(
+            name=self.name,
+            output_on=True,
+            output=state,
+            irradiance=tick.irradiance,
+            cell_temp=tick.cell_temp,
+            voltage_v=tick.voltage_v,
+            current_a=tick.current_a,
+            power_w=tick.voltage_v * tick.current_a,
+            available_power_w=tick.available_power_w,
+            distance_percent=tick.distance_percent,
+        )
 
     @property
     def facts(self) -> ChannelFacts:

@@ -14,13 +14,13 @@ from pvemu.bench.arguments import Duration, bench_from_arguments, with_suggestio
 from pvemu.bench.bench import Bench
 from pvemu.bench.programs import Follow, Stepped
 from pvemu.bench.settings import Conditions
-from pvemu.bench.status import Status
 from pvemu.control.sources import Fixed
 from pvemu.errors import InputError
 from pvemu.model.array import Array
 from pvemu.model.array_settings import Shade, shaded_settings
 from pvemu.model.module import Module
 from pvemu.records.reader import Record
+from pvemu.records.status import Status
 from pvemu.records.summary import Summary
 from pvemu_core.durations import SECONDS
 from pvemu_core.settings import convert

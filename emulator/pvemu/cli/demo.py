@@ -33,7 +33,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     if args.web:
-        from pvemu.service.daemon import ServiceOptions
+        from pvemu.service.clients.daemon import ServiceOptions
 
         settings = load_bench(None, overrides(args), WEB_DEMO_BENCH)
         return serve.serve_bench(

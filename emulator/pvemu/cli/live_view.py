@@ -8,8 +8,8 @@ from rich.progress_bar import ProgressBar
 from rich.table import Table
 from rich.text import Text
 
-from pvemu.bench.status import Status
 from pvemu.cli.summary_text import clock_time, figure
+from pvemu.records.status import Status
 
 _BARS = " ▁▂▃▄▅▆▇█"
 _HISTORY = 60

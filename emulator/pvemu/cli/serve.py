@@ -12,7 +12,7 @@ from pvemu.cli.output import add_json_flag, remark
 from pvemu.cli.watching import LogView
 
 if TYPE_CHECKING:
-    from pvemu.service.daemon import Address, ServiceOptions
+    from pvemu.service.clients.daemon import Address, ServiceOptions
 
 DEFAULT_PORT = 8420
 
@@ -46,7 +46,7 @@ def add_port_flag(group: "argparse._ActionsContainer", default: int) -> None:
 
 def run(args: argparse.Namespace) -> int:
     settings, record = bench_flags.settings_and_record(args, "serve")
-    from pvemu.service.daemon import ServiceOptions
+    from pvemu.service.clients.daemon import ServiceOptions
 
     options = ServiceOptions(
         host=args.host,
@@ -61,7 +61,7 @@ def run(args: argparse.Namespace) -> int:
 
 
 def serve_bench(settings: BenchSettings, options: "ServiceOptions", as_json: bool, in_browser: bool) -> int:
-    from pvemu.service.daemon import open_browser, serve
+    from pvemu.service.clients.daemon import open_browser, serve
 
     view, has_several = LogView(), len(settings.channels) > 1
 

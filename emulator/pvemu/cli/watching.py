@@ -18,8 +18,8 @@ from pvemu_drivers.errors import InstrumentError
 
 if TYPE_CHECKING:
     from pvemu.bench.bench import Bench
-    from pvemu.bench.status import Status
     from pvemu.records.reader import Record
+    from pvemu.records.status import Status
 
 _FIRST_LOG_S, _LONGEST_LOG_S = 5.0, 60.0
 

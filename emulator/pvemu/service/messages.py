@@ -5,13 +5,13 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from pvemu.bench.settings import BenchSettings, ChannelSettings
-from pvemu.bench.status import Status
 from pvemu.events import Event
 from pvemu.model.curve import Curve
 from pvemu.model.module import Module
 from pvemu.procedures.procedure import ProcedureOptions
 from pvemu.records.layout import ChannelFacts
 from pvemu.records.report.results import Results
+from pvemu.records.status import Status
 from pvemu.records.summary import Summary
 from pvemu.service.refusals import Refusal
 from pvemu_profiles.profile import Profile

@@ -9,7 +9,7 @@ import math
 from ctypes import Structure
 
 from pvemu.model.compiled import inner, kernel
-from pvemu.simulation.controller import (
+from pvemu.simulation.devices.controller import (
     IN_PYTHON,
     Controller,
     ask_tracker,
@@ -18,13 +18,13 @@ from pvemu.simulation.controller import (
     read_adc,
     start_or_stop,
 )
-from pvemu.simulation.converter import (
+from pvemu.simulation.devices.converter import (
     Converter,
     begin_span,
     converter_line,
     move_inductor,
 )
-from pvemu.simulation.loads import Load, integrate_error, load_line
+from pvemu.simulation.devices.loads import Load, integrate_error, load_line
 from pvemu.simulation.source import Source, follow_setpoints, meet_rectangle, meet_table
 from pvemu.simulation.state import shared_fields
 

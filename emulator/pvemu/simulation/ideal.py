@@ -6,11 +6,11 @@ import numpy as np
 
 from pvemu.model.curve import DARK, Curve
 from pvemu.simulation.circuit import SHORTEST_SPAN_S
+from pvemu.simulation.devices.user_tracker import TrackerFunction
 from pvemu.simulation.sim_settings import SimSettings
 from pvemu.simulation.simulator import Simulator
 from pvemu.simulation.source import MOST_POINTS
 from pvemu.simulation.state import as_record
-from pvemu.simulation.user_tracker import TrackerFunction
 from pvemu_drivers.interfaces import ArraySimulator, Clock, CurveShape
 
 # Chords between so many points lose about 0.002 % of the power. A shaded curve has sharper knees.

@@ -17,12 +17,17 @@ from pvemu.simulation.circuit import (
     Integrals,
     run,
 )
-from pvemu.simulation.controller import IN_LIBRARY, STANDBY_PERIOD_S, Controller, new_controller
-from pvemu.simulation.converter import new_converter
-from pvemu.simulation.loads import regulated_input, static_load
+from pvemu.simulation.devices.controller import IN_LIBRARY, STANDBY_PERIOD_S, Controller, new_controller
+from pvemu.simulation.devices.converter import new_converter
+from pvemu.simulation.devices.loads import regulated_input, static_load
+from pvemu.simulation.devices.user_tracker import (
+    LibraryTracker,
+    PythonTracker,
+    TrackerFunction,
+    open_user_tracker,
+)
 from pvemu.simulation.sim_settings import SimSettings, parse_load, parse_tracker
 from pvemu.simulation.state import bind
-from pvemu.simulation.user_tracker import LibraryTracker, PythonTracker, TrackerFunction, open_user_tracker
 from pvemu_drivers.interfaces import Clock
 
 

@@ -8,10 +8,10 @@ import numpy as np
 
 from pvemu.model.curve import Curve, Floats
 from pvemu.simulation.circuit import Integrals
+from pvemu.simulation.devices.user_tracker import TrackerFunction
 from pvemu.simulation.sim_settings import SimSettings
 from pvemu.simulation.simulator import Simulator
 from pvemu.simulation.state import as_record
-from pvemu.simulation.user_tracker import TrackerFunction
 from pvemu_drivers.interfaces import Clock
 
 _NOISE_FLOOR = 0.02  # of Voc and Isc

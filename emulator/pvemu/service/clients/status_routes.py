@@ -9,13 +9,13 @@ from fastapi import Response
 from fastapi.responses import StreamingResponse
 from prometheus_client import CONTENT_TYPE_LATEST, CollectorRegistry, generate_latest
 
-from pvemu.service.controller import Controller
-from pvemu.service.json_api import JsonApi, answer
-from pvemu.service.metrics import BenchCollector
+from pvemu.service.clients.controller import Controller
+from pvemu.service.clients.json_api import JsonApi, answer
+from pvemu.service.clients.metrics import BenchCollector
+from pvemu.service.clients.requests import ChannelRequest
+from pvemu.service.clients.run_state import Sample, State
+from pvemu.service.clients.status_view import ProfileOutline, ServiceStatus, profile_outline
 from pvemu.service.refusals import CONFLICT, FAULT, Refusal
-from pvemu.service.requests import ChannelRequest
-from pvemu.service.run_state import Sample, State
-from pvemu.service.status_view import ProfileOutline, ServiceStatus, profile_outline
 
 MOST_STREAMS = 100
 _LOOK_S, _REPEAT_S = 0.05, 1.0

@@ -7,8 +7,8 @@ board. A value marked "assumed" is ours. A direction of 1 loads the module more,
 import math
 
 from pvemu.model.compiled import inner
-from pvemu.simulation.converter import HIGHEST_DUTY
-from pvemu.simulation.trackers import Inputs, Tracker, sweep_down
+from pvemu.simulation.devices.converter import HIGHEST_DUTY
+from pvemu.simulation.devices.trackers import Inputs, Tracker, sweep_down
 
 
 @inner

@@ -11,7 +11,7 @@ from pvemu.bench.settings import BenchSettings
 from pvemu.events import Event, Level, append_event
 from pvemu.records.reader import Record
 from pvemu.safety.restarts import watch_until_restart
-from pvemu.service.idle_output import IdleOutputs
+from pvemu.service.clients.idle_output import IdleOutputs
 
 
 @dataclass

@@ -20,7 +20,7 @@ from pvemu.records.report.html import render_html
 from pvemu.records.report.results import read_results
 from pvemu.records.report.sheet import render_csv
 from pvemu.records.summary import Summary
-from pvemu.service.json_api import JsonApi, answer
+from pvemu.service.clients.json_api import JsonApi, answer
 from pvemu.service.refusals import FAULT, NOT_FOUND, Refusal
 from pvemu_core.durations import SECONDS
 

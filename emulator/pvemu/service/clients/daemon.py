@@ -25,10 +25,10 @@ from pvemu.events import Event
 from pvemu.records.reader import Record
 from pvemu.safety.signals import on_stop_signals
 from pvemu.service import systemd
-from pvemu.service.app import create_app
 from pvemu.service.channel_setup import refuse_unseen_defaults
-from pvemu.service.controller import Controller
-from pvemu.service.gate import Gate
+from pvemu.service.clients.app import create_app
+from pvemu.service.clients.controller import Controller
+from pvemu.service.clients.gate import Gate
 
 TOKEN_VARIABLE = "PVEMU_TOKEN"
 _LOOPBACK_NAMES = ("localhost", "127.0.0.1", "::1")

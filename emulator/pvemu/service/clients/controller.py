@@ -17,11 +17,15 @@ from pvemu.events import Event, Level
 from pvemu.records.layout import replace_json
 from pvemu.records.reader import Record
 from pvemu.safety.switch_off import DANGER
-from pvemu.service import resuming
-from pvemu.service.adjusting import Adjuster, ChannelState
 from pvemu.service.channel_setup import Setup, bench_to_run, device_of, first_setups, with_device
-from pvemu.service.idle_output import IdleOutputs
-from pvemu.service.loop_link import LoopLink
+from pvemu.service.clients import resuming
+from pvemu.service.clients.adjusting import Adjuster, ChannelState
+from pvemu.service.clients.idle_output import IdleOutputs
+from pvemu.service.clients.loop_link import LoopLink
+from pvemu.service.clients.offered_files import OfferedFiles
+from pvemu.service.clients.restarting import Restart, Restarts
+from pvemu.service.clients.run_state import RunState, Sample
+from pvemu.service.clients.status_view import ServiceStatus, service_status
 from pvemu.service.messages import (
     Begin,
     Change,
@@ -34,11 +38,7 @@ from pvemu.service.messages import (
     StartTest,
     Stop,
 )
-from pvemu.service.offered_files import OfferedFiles
 from pvemu.service.refusals import BAD_VALUE, CONFLICT, Refusal
-from pvemu.service.restarting import Restart, Restarts
-from pvemu.service.run_state import RunState, Sample
-from pvemu.service.status_view import ServiceStatus, service_status
 
 _SHOWN_EVENTS = 40
 

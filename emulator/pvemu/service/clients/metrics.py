@@ -6,8 +6,8 @@ from typing import Any, get_args
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
-from pvemu.service.run_state import State
-from pvemu.service.status_view import ServiceStatus
+from pvemu.service.clients.run_state import State
+from pvemu.service.clients.status_view import ServiceStatus
 
 # The metric, its help, the attribute or test that it comes from, and the factor to the base unit.
 _Row = tuple[str, str, str | Callable[[Any], bool], float]

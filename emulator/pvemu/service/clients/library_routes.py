@@ -9,10 +9,10 @@ from pvemu.catalog import cec
 from pvemu.catalog.loading import load_module
 from pvemu.model.constants import STC_IRRADIANCE, STC_TEMP_C
 from pvemu.model.shade import FIXED_PATTERNS, MOVING_PATTERNS
-from pvemu.service.json_api import JsonApi, answer
-from pvemu.service.offered_files import MODULE_SUFFIXES, PROFILE_SUFFIXES, UPLOADS, OfferedFiles
-from pvemu.service.requests import Name, ReadingKey
-from pvemu.service.status_view import ModuleValues, ProfileOutline, module_values, profile_outline
+from pvemu.service.clients.json_api import JsonApi, answer
+from pvemu.service.clients.offered_files import MODULE_SUFFIXES, PROFILE_SUFFIXES, UPLOADS, OfferedFiles
+from pvemu.service.clients.requests import Name, ReadingKey
+from pvemu.service.clients.status_view import ModuleValues, ProfileOutline, module_values, profile_outline
 from pvemu_core.settings import convert
 from pvemu_profiles.loading import load_profile
 from pvemu_profiles.profile_settings import ProfileSettings

@@ -10,7 +10,7 @@ from starlette.datastructures import Headers, MutableHeaders
 from starlette.responses import Response
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from pvemu.service.offered_files import MOST_UPLOAD_BYTES
+from pvemu.service.clients.offered_files import MOST_UPLOAD_BYTES
 
 MOST_BODY_BYTES = 256_000
 _TOO_LARGE = f"A request may be at most {MOST_BODY_BYTES // 1000} kB."

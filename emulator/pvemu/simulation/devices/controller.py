@@ -11,8 +11,8 @@ from numba.extending import intrinsic
 
 from pvemu.model.compiled import inner
 from pvemu.model.curve import Curve
-from pvemu.simulation import firmware, trackers
-from pvemu.simulation.converter import (
+from pvemu.simulation.devices import firmware, trackers
+from pvemu.simulation.devices.converter import (
     HIGHEST_DUTY,
     Converter,
     duty_for,
@@ -20,10 +20,10 @@ from pvemu.simulation.converter import (
     lowest_input_v,
     set_duty,
 )
-from pvemu.simulation.loads import Load
+from pvemu.simulation.devices.loads import Load
+from pvemu.simulation.devices.trackers import Inputs, Memory, Tracker
 from pvemu.simulation.sim_settings import TEXTBOOK_TRACKERS, TRACKERS, SimSettings
 from pvemu.simulation.state import shared_fields
-from pvemu.simulation.trackers import Inputs, Memory, Tracker
 
 # A kernel knows its tracker by number. The tracker `ideal` is answered in Python, which has the curve.
 IN_PYTHON, IN_LIBRARY = TRACKERS.index("ideal"), -1

@@ -18,7 +18,7 @@ from pvemu.errors import InputError, suggest
 from pvemu.simulation.sim_settings import is_library, parse_tracker
 
 if TYPE_CHECKING:
-    from pvemu.simulation.trackers import Inputs
+    from pvemu.simulation.devices.trackers import Inputs
 
 TrackerFunction = Callable[..., float]
 """(voltage_v, current_a, time_s, memory) to the voltage or the duty to hold next."""

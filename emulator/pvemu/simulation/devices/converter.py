@@ -9,7 +9,7 @@ from ctypes import Structure
 
 from pvemu.model.compiled import inner
 from pvemu.model.curve import Curve
-from pvemu.simulation.loads import LoadLine
+from pvemu.simulation.devices.loads import LoadLine
 from pvemu.simulation.sim_settings import SimSettings
 from pvemu.simulation.state import shared_fields
 

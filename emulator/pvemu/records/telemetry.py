@@ -6,7 +6,7 @@ from contextlib import closing, contextmanager
 
 import msgspec
 
-from pvemu.bench.status import Status
+from pvemu.records.status import Status
 from pvemu_drivers.mqtt.settings import MqttSettings
 
 

@@ -9,17 +9,17 @@ import msgspec
 import numpy as np
 
 from pvemu.bench.settings import BenchSettings, IrradianceSource
-from pvemu.bench.status import ChannelStatus
 from pvemu.events import Event
 from pvemu.model.array import Array
 from pvemu.model.curve import Curve
 from pvemu.records.report.results import Results, Verdict
+from pvemu.records.status import ChannelStatus
 from pvemu.records.summary import Summary
 from pvemu.safety.switch_off import may_still_be_on
 from pvemu.scoring.grader import UNCERTAINTY_NOTE
 from pvemu.service.channel_setup import Setup, device_of
+from pvemu.service.clients.run_state import RunState, State
 from pvemu.service.messages import ProfilePosition
-from pvemu.service.run_state import RunState, State
 from pvemu_profiles.replay import Replay
 
 _CURVE_POINTS = 100

@@ -8,14 +8,14 @@ from fastapi import FastAPI, Request, Response
 from fastapi.responses import FileResponse
 
 from pvemu._version import __version__
-from pvemu.service.control_routes import add_control_routes
-from pvemu.service.controller import Controller
-from pvemu.service.gate import problem
-from pvemu.service.json_api import JsonApi
-from pvemu.service.library_routes import add_library_routes
-from pvemu.service.record_routes import add_record_routes
+from pvemu.service.clients.control_routes import add_control_routes
+from pvemu.service.clients.controller import Controller
+from pvemu.service.clients.gate import problem
+from pvemu.service.clients.json_api import JsonApi
+from pvemu.service.clients.library_routes import add_library_routes
+from pvemu.service.clients.record_routes import add_record_routes
+from pvemu.service.clients.status_routes import add_status_routes
 from pvemu.service.refusals import EXPECTED_ERRORS, NOT_FOUND, Refusal, refusal_for
-from pvemu.service.status_routes import add_status_routes
 
 # Stated here, because Windows takes media types from its registry, where .js is often plain text.
 _MEDIA_TYPES = {".html": "text/html", ".js": "text/javascript", ".css": "text/css", ".svg": "image/svg+xml"}

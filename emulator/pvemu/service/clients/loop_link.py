@@ -7,7 +7,7 @@ import threading
 import time
 from collections.abc import Callable
 
-from pvemu.service import loop_process
+from pvemu.service.loop import process as loop_process
 from pvemu.service.messages import GIVE_UP_AFTER_S, Order, Reply, Report, Stop
 from pvemu.service.refusals import FAULT, Refusal
 

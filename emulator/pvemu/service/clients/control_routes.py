@@ -13,13 +13,13 @@ from pvemu.errors import InputError, suggest
 from pvemu.procedures.planning import plan_test
 from pvemu.procedures.preview import preview
 from pvemu.procedures.procedure import TESTS, ProcedureOptions
-from pvemu.service import adjusting, requests
 from pvemu.service.channel_setup import bench_to_test
-from pvemu.service.controller import Controller
-from pvemu.service.json_api import JsonApi, answer
+from pvemu.service.clients import adjusting, requests
+from pvemu.service.clients.controller import Controller
+from pvemu.service.clients.json_api import JsonApi, answer
+from pvemu.service.clients.status_view import ServiceStatus
 from pvemu.service.messages import StartTest
 from pvemu.service.refusals import FAULT, Refusal
-from pvemu.service.status_view import ServiceStatus
 from pvemu_core.settings import convert
 
 _WAIT_S = 10.0

@@ -19,6 +19,7 @@ from pvemu.records.summary import Summary, summarise
 from pvemu.safety.restarts import may_restart
 from pvemu.safety.signals import on_stop_signals
 from pvemu.scoring.tally import Tally
+from pvemu.service.loop.operating import OperatedRun, tick_time_s
 from pvemu.service.messages import (
     GIVE_UP_AFTER_S,
     SNAPSHOT_PERIOD_S,
@@ -36,7 +37,6 @@ from pvemu.service.messages import (
     StartTest,
     Stop,
 )
-from pvemu.service.operating import OperatedRun, tick_time_s
 from pvemu.service.refusals import CONFLICT, Refusal, refusal_for
 
 _FLUSH_WITHIN_S = 2.0

@@ -14,15 +14,15 @@ from pvemu.fitting.datasheet import module_from_values
 from pvemu.model.array import Array
 from pvemu.model.module import Module
 from pvemu.service.channel_setup import DEFAULT_MODULE, NO_MODULE, Setup, one_pass
-from pvemu.service.offered_files import MODULE_SUFFIXES, PROFILE_SUFFIXES, OfferedFiles
-from pvemu.service.refusals import CONFLICT, Refusal
-from pvemu.service.requests import (
+from pvemu.service.clients.offered_files import MODULE_SUFFIXES, PROFILE_SUFFIXES, OfferedFiles
+from pvemu.service.clients.requests import (
     ArrayRequest,
     ConditionsRequest,
     PlaybackRequest,
     ProfileRequest,
     ShadeRequest,
 )
+from pvemu.service.refusals import CONFLICT, Refusal
 from pvemu_core.settings import convert
 from pvemu_profiles.profile_settings import ProfileSettings
 from pvemu_profiles.synthetic.sequence import built_in_files

@@ -1,0 +1,1 @@
+"""The process that serves the clients: HTTP, SCPI and the dashboard."""

@@ -1,0 +1,1 @@
+"""The process that runs the loop, so that no client can delay a tick."""

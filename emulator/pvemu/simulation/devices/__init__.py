@@ -1,0 +1,1 @@
+"""The simulated device under test: loads, converters, trackers, and the hook for a user's firmware."""
