@@ -1,1 +1,1 @@
-"""Measurements behind docs/figures.md. `python -m benchmarks --help` lists them."""
+"""Measurements behind docs/design/figures.md. `python -m benchmarks --help` lists them."""

@@ -7,12 +7,12 @@ from pathlib import Path
 
 import pvemu
 
-PAGE = Path(__file__).with_name("api.md")
+PAGE = Path(__file__).parent / "reference" / "api.md"
 INTRO = """\
 # Python reference
 
 Made from the docstrings by `python docs/make_api.py`. `help()` also shows every argument's type, default and
-unit. For examples, see [Python](python.md). `pvemu.__version__` is the release."""
+unit. For examples, see [Python](../guides/python.md). `pvemu.__version__` is the release."""
 # Of a class, only these members are public.
 MEMBERS = {
     "Array": "at",

@@ -13,7 +13,7 @@ import pvemu
 from pvemu.cli.main import COMMANDS
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*/*.md"))]
 each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 
 
@@ -48,11 +48,13 @@ def test_the_links_lead_somewhere(page):
 
 def test_the_readme_lists_every_page():
     readme = PAGES[0].read_text(encoding="utf-8")
-    assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in readme] == []
+    assert [page.name for page in PAGES[1:] if f"(docs/{page.parent.name}/{page.name})" not in readme] == []
 
 
 def test_the_reference_names_every_command_and_public_name():
-    commands, api = ((ROOT / "docs" / name).read_text(encoding="utf-8") for name in ("commands.md", "api.md"))
+    commands, api = (
+        (ROOT / "docs" / "reference" / name).read_text(encoding="utf-8") for name in ("commands.md", "api.md")
+    )
     assert [name for name in COMMANDS if f"`pvemu {name}" not in commands] == []
     assert [name for name in pvemu.__all__ if name not in api or not hasattr(pvemu, name)] == []
 
@@ -71,7 +73,7 @@ def test_the_python_reference_is_that_of_the_docstrings():
 def test_the_python_page_s_run_earns_a_score_that_can_be_trusted(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     namespace = {}
-    for _, text in blocks(ROOT / "docs" / "python.md")[:2]:
+    for _, text in blocks(ROOT / "docs" / "guides" / "python.md")[:2]:
         exec(text, namespace)
     summary = namespace["run"].summary
     assert (summary.fidelity, 95 < summary.mppt_efficiency_percent < 100) == ("good", True)

@@ -1,4 +1,4 @@
-"""docs/first-run.md, followed word for word against `pvemu sim`."""
+"""docs/guides/first-run.md, followed word for word against `pvemu sim`."""
 
 import re
 import shlex
@@ -13,7 +13,7 @@ from pathlib import Path
 
 import pytest
 
-PAGE = (Path(__file__).parents[1] / "docs" / "first-run.md").read_text(encoding="utf-8")
+PAGE = (Path(__file__).parents[1] / "docs" / "guides" / "first-run.md").read_text(encoding="utf-8")
 STEPS = {int(text[0]): text for text in PAGE.split("\n## ")[1:]}
 PVEMU = [sys.executable, "-m", "pvemu"]
 

@@ -151,7 +151,7 @@ def test_a_trip_or_a_danger_stands_until_an_operator_starts(lab_supply, daemon, 
 
 
 def test_the_sample_unit_runs_without_a_home(lab_supply, launch, tmp_path):
-    text = (Path(__file__).parents[2] / "docs/pvemu.service").read_text(encoding="utf-8")
+    text = (Path(__file__).parents[2] / "docs/guides/pvemu.service").read_text(encoding="utf-8")
     unit = dict(line.split("=", 1) for line in text.splitlines() if "=" in line and line[0] != "#")
     folders = [pair.split("=")[1] for pair in unit["Environment"].split()]
     assert all(folder.startswith(f"/var/cache/{unit['CacheDirectory']}") for folder in folders)

@@ -55,7 +55,7 @@ def test_drivers_lists_every_kind_with_its_evidence(cli):
 
 
 def test_the_manual_lists_every_driver():
-    manual = (Path(__file__).parents[2] / "docs" / "supplies.md").read_text(encoding="utf-8")
+    manual = (Path(__file__).parents[2] / "docs" / "reference" / "supplies.md").read_text(encoding="utf-8")
     assert [name for name in NAMES if f"`{name}`" not in manual] == []
 
 

@@ -48,6 +48,8 @@ KEYS = {
     "out": "record.out",
     "device": "device",
     "device_period": "device_period",
+    "device_capacitance": "device_capacitance",
+    "grid_frequency": "grid_frequency",
     "serial_number": "serial_number",
     "operator": "operator",
     "meter": "meter.resource",

@@ -4,7 +4,6 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import msgspec
-import numpy as np
 
 from pvemu.bench.instruments import Instruments
 from pvemu.bench.scenario import Scenario
@@ -26,7 +25,6 @@ from pvemu.safety.guardian import Guardian
 from pvemu.safety.latch import Halted, Latch
 from pvemu.safety.limits import CURRENT_HEADROOM, Limits, TerminalWatch
 from pvemu.safety.output import SupplyOutput
-from pvemu.scoring.steps import find_steps
 from pvemu.scoring.tally import Findings, Tally
 from pvemu.scoring.timing import SupplyTiming
 from pvemu.scoring.watch import DeviceWatch
@@ -103,7 +101,7 @@ class Channel:
             instruments.read_ac_power_w,
             pace.check_slots(period_s),
             self.output.frozen_after_s,
-            None if is_ideal else DeviceWatch(period_s, shared.settings.device_period),
+            None if is_ideal else DeviceWatch(period_s, shared.settings.stated_device),
             physics.take_sums if physics else None,
             _IDEAL_BATCH_S if is_ideal and self._options.virtual_time else BATCH_S,
         )
@@ -287,7 +285,7 @@ class Channel:
                 law.step(curve, fraction * curve.vmp, fraction * curve.imp, float(time_s))
             curve.distance(curve.voltage(curve.imp / 2), curve.current(curve.vmp / 2))
             curve.points(CURVE_POINTS)
-            find_steps(np.arange(256.0) // 8, 1.0, 1.0)
+            DeviceWatch.rehearse()
 
     def _deliver(self, batch: Batch) -> None:
         self._recorder.add_batch(self.index, batch)

@@ -61,6 +61,7 @@ class Emulator:
         out: The folder for the record.
         device, serial_number, operator: Text for the report.
         device_period: The time between the steps of the device's tracker, if you know it.
+        device_capacitance, grid_frequency: A single-phase inverter's input capacitor in F and its grid in Hz.
         meter: An AC meter's resource.
         load, tracker, tracker_period: The simulated device. A tracker is a name, function or "LIBRARY:NAME".
         converter, battery: What the tracker sets, and the volts on the output of a buck or a boost.
@@ -99,6 +100,8 @@ class Emulator:
         out: str | Path | None = None,
         device: str | None = None,
         device_period: Duration | None = None,
+        device_capacitance: float | None = None,
+        grid_frequency: float | None = None,
         serial_number: str | None = None,
         operator: str | None = None,
         meter: str | None = None,

@@ -9,6 +9,7 @@ from pvemu.control.laws import DEFAULT_LAW, DEFAULT_SOFT_START_S, LAWS
 from pvemu.errors import InputError, suggest
 from pvemu.model.array_settings import ArraySettings
 from pvemu.model.constants import STC_IRRADIANCE, STC_TEMP_C
+from pvemu.scoring.device import StatedDevice
 from pvemu.simulation.sim_settings import SimSettings
 from pvemu_core.durations import SECONDS
 from pvemu_core.ranges import (
@@ -151,6 +152,10 @@ class BenchSettings(ChannelSettings, frozen=True, kw_only=True):
     """The device under test, for the report."""
     device_period: Annotated[float, Meta(ge=0, le=3600), SECONDS] | None = None
     """Seconds between the steps of the device's tracker, if you know it. 0 for a load with no tracker."""
+    device_capacitance: Annotated[float, Meta(ge=1e-6, le=1.0)] | None = None
+    """A single-phase inverter's input capacitor in farads, from which its ripple loss is computed."""
+    grid_frequency: Annotated[float, Meta(ge=10, le=1000)] = 50.0
+    """That inverter's grid frequency in Hz."""
     serial_number: Name = ""
     """The device's, for the report."""
     operator: Name = ""
@@ -173,6 +178,10 @@ class BenchSettings(ChannelSettings, frozen=True, kw_only=True):
                 "a tracker in a shared library runs only on a simulated bench. "
                 "Give --supply ideal or --supply sim, or leave out --tracker."
             )
+
+    @property
+    def stated_device(self) -> StatedDevice:
+        return StatedDevice(self.device_period, self.device_capacitance, self.grid_frequency)
 
     @property
     def channels(self) -> tuple[ChannelSettings, ...]:

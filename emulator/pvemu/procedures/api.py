@@ -73,6 +73,8 @@ def run_test(
     out: str | Path | None = None,
     device: str | None = None,
     device_period: Duration | None = None,
+    device_capacitance: float | None = None,
+    grid_frequency: float | None = None,
     serial_number: str | None = None,
     operator: str | None = None,
     meter: str | None = None,

@@ -1,4 +1,4 @@
-"""The steps and weights of the standard tests. The numbers are second-hand: see docs/inverter-tests.md."""
+"""The steps and weights of the standard tests, which are second-hand: see docs/guides/inverter-tests.md."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple

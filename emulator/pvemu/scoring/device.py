@@ -19,6 +19,14 @@ _NO_TRACKING_TEXT: dict[NoTracking, str] = {
 }
 
 
+class StatedDevice(msgspec.Struct, frozen=True):
+    """What the user says of the device."""
+
+    period_s: float | None = None
+    capacitance_f: float | None = None
+    grid_frequency_hz: float = 50.0
+
+
 class DeviceBehaviour(msgspec.Struct, frozen=True, kw_only=True):
     """A figure that the readings did not show is None."""
 

@@ -5,9 +5,11 @@ from collections import deque
 from collections.abc import Sequence
 from typing import NamedTuple
 
+import numpy as np
+
 from pvemu.model.curve import Curve, Peak
-from pvemu.scoring.device import NO_CURRENT, DeviceBehaviour, NoTracking
-from pvemu.scoring.steps import FEWEST_READINGS_A_STEP, StepWatch
+from pvemu.scoring.device import NO_CURRENT, DeviceBehaviour, NoTracking, StatedDevice
+from pvemu.scoring.steps import FEWEST_READINGS_A_STEP, StepWatch, find_steps
 from pvemu.scoring.sweeps import SweepWatch
 from pvemu.scoring.tally import Tally
 from pvemu.scoring.timing import SupplyTiming
@@ -52,11 +54,11 @@ class _Span(NamedTuple):
 class DeviceWatch:
     """Takes each batch of readings, and examines them now and then. It never touches the supply."""
 
-    def __init__(self, tick_s: float, stated_period_s: float | None) -> None:
+    def __init__(self, tick_s: float, stated: StatedDevice) -> None:
         self.timing: SupplyTiming | None = None
         self.readback_step_v = 0.0
         self.behaviour = DeviceBehaviour()
-        self._tick_s, self._stated_s = tick_s, stated_period_s
+        self._tick_s, self._stated_s = tick_s, stated.period_s
         self._step_watch, self._sweeps = StepWatch(tick_s), SweepWatch()
         self._spans: deque[_Span] = deque(maxlen=_SPANS_KEPT)
         self._began_s = self._due_s = self._highest_w = self._sweeps_from_w = 0.0
@@ -67,6 +69,11 @@ class DeviceWatch:
         self._first_point: tuple[float, float] | None = None
         self._took_probe: bool | None = None
         self._probed_at_v = 0.0
+
+    @staticmethod
+    def rehearse() -> None:
+        """Load what an examination needs, before the output is on."""
+        find_steps(np.arange(256.0) // 8, 1.0, 1.0)
 
     def begin(self, time_s: float) -> None:
         """Other conditions begin, in which the device may settle elsewhere."""

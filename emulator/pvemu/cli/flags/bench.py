@@ -28,6 +28,8 @@ _MAIN: _Flags = (
     ("--out", "record.out", "DIR", "the folder in which each run gets a folder (default: runs)"),
     ("--device", "device", "NAME", "the device under test, for the report"),
     ("--device-period", "device_period", "S", "time between its tracker's steps, if known; 0 for no tracker"),
+    ("--device-capacitance", "device_capacitance", "F", "a single-phase inverter's input capacitor"),
+    ("--grid-frequency", "grid_frequency", "HZ", "that inverter's grid, for its ripple loss (default: 50)"),
     ("--serial-number", "serial_number", "TEXT", "its serial number, for the report"),
     ("--operator", "operator", "NAME", "who runs the bench, for the report"),
 )
