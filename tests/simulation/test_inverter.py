@@ -94,3 +94,31 @@ def test_a_failing_tracker_is_reported_once_and_the_output_still_goes_off(fed, f
     wait(1)
     supply.switch(False)
     assert not supply.is_on
+
+
+@pytest.mark.parametrize("tracker", ["perturb-observe", "incremental-conductance"])
+@pytest.mark.parametrize(
+    ("key", "value", "quantity"),
+    [("max_power", 150, 2), ("max_current", 3, 1), ("min_mpp_voltage", 52, 0), ("max_mpp_voltage", 40, 0)],
+)
+def test_it_stays_at_a_limit_and_leaves_it_when_it_can(on_curve, module, tracker, key, value, quantity):
+    device = on_curve(tracker=tracker, **{f"inverter_{key}": value})
+    device.trace(10)
+    volts, amps = device.trace(20)
+    assert np.mean((volts, amps, volts * amps)[quantity]) == pytest.approx(value, rel=0.005)
+    device.curve = module.at(400, 25).wired({"min_mpp_voltage": 1.2, "max_mpp_voltage": 0.8}.get(key, 1), 1)
+    device.trace(15)
+    assert device.efficiency_percent(5) > 99.8
+
+
+def test_it_starts_after_its_delay_above_its_start_voltage(on_curve, curve):
+    device = on_curve(inverter_start_voltage=60, inverter_start_delay=5)
+    assert device.trace(10)[1, 2:].max() < 0.01
+    device.curve = curve.wired(1.02, 1)
+    assert 0.05 * (device.trace(10)[1] > 0.1).argmax() == pytest.approx(5, abs=0.1)
+
+
+@pytest.mark.parametrize(("stop_w", "stops"), [(218, False), (222, True)])
+def test_it_stops_under_its_stop_power(on_curve, stop_w, stops):
+    amps = on_curve(inverter_stop_power=stop_w, inverter_start_delay=4).trace(8)[1]
+    assert (amps[100] > 4, amps[-1] < 0.01) == (True, stops)

@@ -54,6 +54,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     panel = parser.add_argument_group("what the load is sized for, or the sensor sees")
     add_setting(panel, "--irradiance", "conditions.irradiance", "G", "W/m² (default: 1000)")
     add_setting(panel, "--cell-temp", "conditions.cell_temp", "T", "°C (default: 25)")
+    panel.add_argument("--covered", action="store_true", help="wire that module, covered, across the supply")
     array.add_flags(parser)
     sim.add_flags(parser)
     add_json_flag(parser)
@@ -64,6 +65,10 @@ def run(args: argparse.Namespace) -> int:
         return _write_definition(args)
     serve_s = duration_s(args)
     settings = section_from_flags(args, "sim", SimSettings)
+    if args.covered and (args.sensor_driver or args.tracer_driver or args.meter_driver):
+        raise InputError("--covered wires a module across a supply. Leave it out for other instruments.")
+    if not args.covered and (settings.covered_state != "dark" or settings.covered_pulled_off_at is not None):
+        raise InputError("There is no covered module that could be faulty. Add --covered.")
     faults = _faults(args, settings.seed)
     kind, driver, instrument = _instrument(args, settings)
 
@@ -93,6 +98,7 @@ def _instrument(args: argparse.Namespace, settings: SimSettings) -> tuple[str, s
     from pvemu.catalog.loading import load_module
     from pvemu.control.clock import RealClock
     from pvemu.model.array import Array
+    from pvemu.simulation.covered import parameters_by_temperature
     from pvemu.simulation.instruments.opening import simulated_supply_instrument
     from pvemu.simulation.sensors.catalog import simulated_meter, simulated_sensor, simulated_tracer
     from pvemu.simulation.supply import SimulatedSupply
@@ -117,9 +123,11 @@ def _instrument(args: argparse.Namespace, settings: SimSettings) -> tuple[str, s
     if name := args.tracer_driver:  # without a module, each gets a panel that it can sweep
         return "tracer", name, simulated_tracer(name, lambda: reading, module)
     module = module or load_module(_MODULE)
-    curve = Array(module, section_from_flags(args, "array", ArraySettings)).at(irradiance, cell_temp)
+    modules = Array(module, section_from_flags(args, "array", ArraySettings))
     clock, supply = RealClock(), section_from_flags(args, "supply", SupplySettings)
-    physics = SimulatedSupply(settings, clock, curve, driver=args.driver)
+    physics = SimulatedSupply(settings, clock, modules.at(irradiance, cell_temp), driver=args.driver)
+    if args.covered:
+        physics.cover(parameters_by_temperature(modules))
     instrument = simulated_supply_instrument(physics, args.driver, clock, supply.channel, supply.address)
     return "supply", args.driver or GENERIC, instrument
 

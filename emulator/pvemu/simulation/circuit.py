@@ -9,6 +9,7 @@ import math
 from ctypes import Structure
 
 from pvemu.model.compiled import inner, kernel
+from pvemu.simulation.covered import Diode, diode_line, move_diode
 from pvemu.simulation.devices.controller import (
     IN_PYTHON,
     Controller,
@@ -24,13 +25,14 @@ from pvemu.simulation.devices.converter import (
     converter_line,
     move_inductor,
 )
-from pvemu.simulation.devices.loads import Load, integrate_error, load_line
+from pvemu.simulation.devices.loads import Load, LoadLine, integrate_error, load_line
 from pvemu.simulation.source import Source, follow_setpoints, meet_rectangle, meet_table
 from pvemu.simulation.state import shared_fields
 
 LONGEST_STEP_S = 125e-6
 SHORTEST_SPAN_S = 1e-6
 AVERAGED_FRACTION = 0.4  # a tracker sees the means over the end of its period
+_MOST_NEWTON_STEPS = 50
 _NO_TIME_S, _NEGLIGIBLE = 1e-9, 1e-12
 
 # Why `run` returns.
@@ -44,6 +46,8 @@ class Integrals(Structure):
     seconds: float
     volt_s: float
     amp_s: float
+    """In the device's lead, as are the joules."""
+    covered_amp_s: float
     source_amp_s: float
     output_amp_s: float
     joules: float
@@ -54,7 +58,7 @@ class Circuit(Structure):
     time_s: float
     volts: float
     amps: float
-    """At the terminals, between the source's capacitor and the device's."""
+    """At the terminals, between the source's capacitor and the covered module or the device."""
     input_farads: float
     substeps: float
     connected_at_s: float
@@ -70,9 +74,11 @@ class Circuit(Structure):
     energy_j: float
     battery_limited_s: float
     for_reading: Integrals
+    for_meter: Integrals
     for_period: Integrals
     for_window: Integrals
     source: Source
+    covered: Diode
     load: Load
     converter: Converter
     controller: Controller
@@ -123,21 +129,21 @@ def _integrate(circuit: Circuit, to_s: float, is_in_window: bool) -> bool:
     takeover_step = step_s / source.overshoot_s
     own_hold, hold = source.farads / step_s, farads / step_s
     v, i = circuit.volts, circuit.amps
-    volts = amps = source_amps = output_amps = watts = 0.0
+    volts = amps = covered_amps = covered_a = source_amps = output_amps = watts = 0.0
     for step in range(1, steps + 1):
         time_s, before_v = from_s + step * step_s, v
         if has_converter:
-            siemens, offset_a, least_a, most_a = converter_line(converter, v, step_s, farads)
+            line = converter_line(converter, v, step_s, farads)
         else:
-            siemens, offset_a, least_a, most_a = load_line(load, time_s, step_s)
+            line = load_line(load, v, time_s, step_s)
         if source.point_count == 0:
             follow_setpoints(source, follow, takeover_step)
-        # Take the device as unclamped first. If it would then leave its range, it sits at that end.
-        v, source.amps = _meet(source, time_s, hold + siemens, hold * before_v - offset_a)
-        drawn_a = siemens * v + offset_a
-        if not least_a <= drawn_a <= most_a:
-            drawn_a = most_a if drawn_a > least_a else least_a
-            v, source.amps = _meet(source, time_s, hold, hold * before_v - drawn_a)
+        if circuit.covered.is_connected:
+            v, drawn_a = _solve_with_diode(source, circuit.covered, time_s, hold, hold * before_v, line)
+            covered_a = circuit.covered.amps
+            circuit.covered.heat_j += v * covered_a * step_s
+        else:
+            v, drawn_a = _solve(source, time_s, hold, hold * before_v, line)
         if not _NEGLIGIBLE <= v <= source.over_voltage_v:
             if v > source.over_voltage_v:
                 return False
@@ -147,19 +153,47 @@ def _integrate(circuit: Circuit, to_s: float, is_in_window: bool) -> bool:
         else:
             integrate_error(load, v, step_s)
         i = source.amps - own_hold * (v - before_v)
-        volts, amps, source_amps, watts = volts + v, amps + i, source_amps + source.amps, watts + v * i
+        volts, amps, watts = volts + v, amps + (i - covered_a), watts + v * (i - covered_a)
+        source_amps, covered_amps = source_amps + source.amps, covered_amps + covered_a
     circuit.volts, circuit.amps = v, i
     # Flushing what has decayed to nothing keeps slow subnormal numbers out of a night's arithmetic.
     source.lagged_v *= source.lagged_v > _NEGLIGIBLE
     source.lagged_a *= source.lagged_a > _NEGLIGIBLE
     converter.inductor_a *= converter.inductor_a > _NEGLIGIBLE
     circuit.energy_j += watts * step_s
-    sums = float(steps), volts, amps, source_amps, output_amps, watts
+    sums = float(steps), volts, amps, source_amps, output_amps, watts, covered_amps
     _add(circuit.for_reading, sums, step_s)
+    _add(circuit.for_meter, sums, step_s)
     _add(circuit.for_period, sums, step_s)
     if is_in_window:
         _add(circuit.for_window, sums, step_s)
     return True
+
+
+@inner
+def _solve(source: Source, time_s: float, hold: float, held_a: float, line: LoadLine) -> tuple[float, float]:
+    """The voltage after a step, and the device's current. The capacitors take hold * v - held_a."""
+    siemens, offset_a, least_a, most_a = line
+    # Take the device as unclamped first. If it would then leave its range, it sits at that end.
+    v, source.amps = _meet(source, time_s, hold + siemens, held_a - offset_a)
+    drawn_a = siemens * v + offset_a
+    if not least_a <= drawn_a <= most_a:
+        drawn_a = most_a if drawn_a > least_a else least_a
+        v, source.amps = _meet(source, time_s, hold, held_a - drawn_a)
+    return v, drawn_a
+
+
+@inner
+def _solve_with_diode(
+    source: Source, diode: Diode, time_s: float, hold: float, held_a: float, line: LoadLine
+) -> tuple[float, float]:
+    v = drawn_a = 0.0
+    for _ in range(_MOST_NEWTON_STEPS):
+        siemens, offset_a = diode_line(diode)
+        v, drawn_a = _solve(source, time_s, hold + siemens, held_a - offset_a, line)
+        if move_diode(diode, v, siemens * v + offset_a):
+            break
+    return v, drawn_a
 
 
 @inner
@@ -177,6 +211,7 @@ def _add(integrals: Integrals, sums: tuple[float, ...], step_s: float) -> None:
     integrals.source_amp_s += sums[3] * step_s
     integrals.output_amp_s += sums[4] * step_s
     integrals.joules += sums[5] * step_s
+    integrals.covered_amp_s += sums[6] * step_s
 
 
 @inner
@@ -201,7 +236,7 @@ def _sense(circuit: Circuit) -> None:
 
 @inner
 def _clear(integrals: Integrals) -> None:
-    integrals.seconds = integrals.volt_s = integrals.amp_s = 0.0
+    integrals.seconds = integrals.volt_s = integrals.amp_s = integrals.covered_amp_s = 0.0
     integrals.source_amp_s = integrals.output_amp_s = integrals.joules = 0.0
 
 

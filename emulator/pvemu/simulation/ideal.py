@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from pvemu.errors import InputError
 from pvemu.model.curve import DARK, Curve
 from pvemu.simulation.circuit import SHORTEST_SPAN_S
 from pvemu.simulation.devices.user_tracker import TrackerFunction
@@ -27,6 +28,10 @@ class IdealSource(Simulator):
     def __init__(
         self, settings: SimSettings, clock: Clock, reference: Curve, tracker: TrackerFunction | None = None
     ) -> None:
+        if settings.covered_state != "dark" or settings.covered_pulled_off_at is not None:
+            raise InputError(
+                "The ideal supply has no covered module that could be faulty. Give --supply sim."
+            )
         super().__init__(settings, clock, reference, tracker)
         self._source.farads, self._source.over_voltage_v = _STRAY_FARADS, math.inf
         if settings.ripple:

@@ -15,7 +15,7 @@ from pvemu_core.durations import SECONDS
 TEXTBOOK_TRACKERS = ("perturb-observe", "incremental-conductance", "fraction-voc", "global-scan", "ideal")
 TRACKERS = (*TEXTBOOK_TRACKERS, *FIRMWARE_PRESETS)
 LOAD_UNITS = {"resistor": "ohm", "voltage": "V", "current": "A", "battery": "V"}
-LOADS = ("inverter", *LOAD_UNITS, "open", "short")
+LOADS = ("inverter", *LOAD_UNITS, "open", "short", "none")
 
 
 class LoadChoice(NamedTuple):
@@ -32,7 +32,7 @@ def parse_load(text: str) -> LoadChoice:
     if kind not in LOADS:
         raise ValueError(f"the load '{kind}' is not known. {suggest(kind, LOADS)}")
     if not colon:
-        return LoadChoice(kind)
+        return LoadChoice("open" if kind == "none" else kind)
     if kind not in LOAD_UNITS:
         raise ValueError(f"the load '{kind}' takes no size. Write it without ':{size}'.")
     unit = LOAD_UNITS[kind]
@@ -80,7 +80,7 @@ class SimSettings(msgspec.Struct, frozen=True, kw_only=True):
     """
 
     load: str = "inverter"
-    """inverter, resistor, voltage, current, battery, open or short; sized as resistor:0.5 or battery:24V."""
+    """inverter, resistor, voltage, current, battery, short or none; sized as resistor:0.5 or battery:24V."""
     tracker: str = "perturb-observe"
     """A built-in tracker, a firmware preset, file.py:function or library.so:function."""
     tracker_period: Annotated[float, Meta(ge=1e-4, le=60), SECONDS] | None = None
@@ -123,6 +123,26 @@ class SimSettings(msgspec.Struct, frozen=True, kw_only=True):
     """The fastest that the inverter moves its voltage reference, in Voc a second."""
     ripple: Annotated[float, Meta(ge=0, le=1)] = 0.0
     """The 100 Hz fraction of the current that the inverter draws."""
+    inverter_start_voltage: Annotated[float, Meta(gt=0, le=1e5)] | None = None
+    """The input voltage above which the inverter starts. When left out, 0.25 Voc."""
+    inverter_start_delay: Annotated[float, Meta(ge=0, le=3600), SECONDS] = 0.0
+    """Seconds for which the input must stay above that voltage first."""
+    inverter_min_mpp_voltage: Annotated[float, Meta(gt=0, le=1e5)] | None = None
+    """The lowest voltage that it holds. When left out, 0.15 Voc."""
+    inverter_max_mpp_voltage: Annotated[float, Meta(gt=0, le=1e5)] | None = None
+    """The highest voltage that it holds. When left out, 2 Voc."""
+    inverter_max_power: Annotated[float, Meta(gt=0, le=1e8)] | None = None
+    """The most watts that it draws."""
+    inverter_max_current: Annotated[float, Meta(gt=0, le=1e5)] | None = None
+    """The most amps that it draws. When left out, twice Isc."""
+    inverter_stop_power: Annotated[float, Meta(ge=0, le=1e8)] = 0.0
+    """It stops after 2 s under this many watts."""
+    covered_state: Literal["dark", "absent", "reversed", "lit", "blocked"] = "dark"
+    """How a covered module is wired: dark is correct, and blocked is behind a blocking diode."""
+    covered_pulled_off_at: Annotated[float, Meta(ge=0, le=1e9), SECONDS] | None = None
+    """Seconds after the output first goes on, at which the covered module's lead comes off."""
+    covered_temp: Annotated[float, Meta(ge=-40, le=85)] = 25.0
+    """The temperature of the room in °C, at which the covered module starts."""
     seed: Annotated[int, Meta(ge=0)] = 0
     """The seed of the noise. In virtual time the same seed gives the same run."""
     preset: Literal["instant", "fast", "bench", "rack", "hobby"] | None = None
@@ -182,6 +202,8 @@ class SimSettings(msgspec.Struct, frozen=True, kw_only=True):
                 "a battery needs a converter. Give the converter buck or boost, "
                 "or the load battery:24V for a battery directly on the terminals."
             )
+        if (self.inverter_min_mpp_voltage or 0) >= (self.inverter_max_mpp_voltage or math.inf):
+            raise ValueError("the inverter's lowest MPP voltage must be under its highest one.")
         if self.adc_noise and not self.adc_bits:
             raise ValueError("the ADC's noise is in counts, so give its bits too.")
 

@@ -40,6 +40,14 @@ class Sums(NamedTuple):
     battery_limited_s: float
 
 
+class InputMeans(NamedTuple):
+    """In the device's own lead. The power is the mean of voltage times current."""
+
+    voltage_v: float
+    current_a: float
+    power_w: float
+
+
 class Simulator:
     """A device on a source that a subclass describes. Not thread-safe.
 
@@ -62,6 +70,7 @@ class Simulator:
         self._present_curve: Callable[[], Curve] = lambda: self._reference
         self._on = self._tripped = False
         self._available_j = 0.0
+        self._input_means = InputMeans(0.0, 0.0, 0.0)
         self._circuit = Circuit(substeps=settings.substeps, due_s=math.inf)
         self._circuit.converter.battery.charge = settings.battery_charge
         self._source = self._circuit.source
@@ -113,6 +122,22 @@ class Simulator:
         """Voltage and current at the terminals, outside the supply's capacitor."""
         self._catch_up()
         return self._circuit.volts, self._circuit.amps
+
+    def read_input(self) -> InputMeans:
+        """What a perfect meter in the device's lead shows: the means since the last call."""
+        self._catch_up()
+        circuit, sums = self._circuit, self._circuit.for_meter
+        if not self._on:
+            self._input_means = InputMeans(circuit.volts, 0.0, 0.0)
+        elif sums.seconds:
+            self._input_means = InputMeans(
+                *(x / sums.seconds for x in (sums.volt_s, sums.amp_s, sums.joules))
+            )
+        circuit.for_meter = Integrals()
+        return self._input_means
+
+    def input_power_w(self) -> float:
+        return self.read_input().power_w
 
     def ac_power_w(self) -> float:
         """What the device gives to the grid or its battery, as a mean over its tracker's last period."""
@@ -169,6 +194,7 @@ class Simulator:
         self._on = False
         circuit, source = self._circuit, self._source
         circuit.volts = circuit.amps = source.amps = source.lagged_v = source.lagged_a = 0.0
+        circuit.for_meter = Integrals()
 
     def _run_to(self, time_s: float) -> None:
         circuit = self._circuit

@@ -2,12 +2,13 @@
 
 import math
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from pvemu.model.curve import Curve, Floats
 from pvemu.simulation.circuit import Integrals
+from pvemu.simulation.covered import CoveredModule, FiveParameters
 from pvemu.simulation.devices.user_tracker import TrackerFunction
 from pvemu.simulation.sim_settings import SimSettings
 from pvemu.simulation.simulator import Simulator
@@ -15,6 +16,7 @@ from pvemu.simulation.state import as_record
 from pvemu_drivers.interfaces import Clock
 
 _NOISE_FLOOR = 0.02  # of Voc and Isc
+_LONGEST_WARMING_S = 0.5
 
 
 def _round_rating(least: float) -> float:
@@ -44,6 +46,8 @@ class SimulatedSupply(Simulator):
         self._reading = (0.0, 0.0)
         self._reading_due_s = clock.now() + model.reading_period if model.reading_period else math.inf
         self._noise_floor_v = self._noise_floor_a = 0.0
+        self._covered: CoveredModule | None = None
+        self._warmed_at_s, self._pulled_off_at_s = clock.now(), math.inf
         source = self._source
         source.lag_s, source.overshoot, source.overshoot_s = model.lag, model.overshoot, model.overshoot_time
         source.farads, source.ohms = model.output_capacitance, settings.output_resistance
@@ -59,6 +63,26 @@ class SimulatedSupply(Simulator):
         self.rated_current_a = settings.rated_current or max(self.rated_current_a, _round_rating(3 * isc))
         self._noise_floor_v, self._noise_floor_a = _NOISE_FLOOR * voc, _NOISE_FLOOR * isc
         self._source.sink_a = self._model.sink_current * isc
+
+    def cover(self, parameters: FiveParameters | Callable[[float], FiveParameters]) -> None:
+        """Wire a covered module across the terminals. A function gives its parameters at a temperature."""
+        self._catch_up()
+        self._covered = CoveredModule(self._circuit.covered, parameters, self._settings, self._reference)
+        self._warmed_at_s = self._now()
+        if not self._on:
+            self._drop_output()
+            self._reading = self._digitise(self._circuit.volts, 0.0)
+
+    @property
+    def covered_temp_c(self) -> float | None:
+        """The covered module's true temperature, if there is one."""
+        self._catch_up()
+        return self._covered.temp_c if self._covered else None
+
+    def switch(self, on: bool) -> None:
+        super().switch(on)
+        if on and (after_s := self._settings.covered_pulled_off_at) is not None:
+            self._pulled_off_at_s = min(self._pulled_off_at_s, self._now() + after_s)
 
     def set_voltage(self, voltage_v: float) -> None:
         self._command("set_v", voltage_v * (1 + self._settings.voltage_error))
@@ -132,6 +156,8 @@ class SimulatedSupply(Simulator):
 
     def _drop_output(self) -> None:
         super()._drop_output()
+        if self._covered:
+            self._circuit.volts = self._circuit.covered.junction_v = self._covered.open_circuit_v()
         while self._delayed:
             setattr(self._source, *self._delayed.popleft()[1:])
 
@@ -147,9 +173,22 @@ class SimulatedSupply(Simulator):
                 self._renew_reading()
         self._run_to(now_s)
 
+    def _run_to(self, time_s: float) -> None:
+        if not self._covered:
+            super()._run_to(time_s)
+            return
+        while (from_s := self._warmed_at_s) < time_s:
+            if from_s >= self._pulled_off_at_s:
+                self._circuit.covered.is_connected = False
+            to_s = min(time_s, from_s + _LONGEST_WARMING_S) if self._on else time_s
+            self._warmed_at_s = min(to_s, self._pulled_off_at_s) if from_s < self._pulled_off_at_s else to_s
+            super()._run_to(self._warmed_at_s)
+            self._covered.warm(self._warmed_at_s - from_s)
+
     def _renew_reading(self) -> None:
         sums, period_s = self._circuit.for_reading, self._model.reading_period
-        amp_s = sums.source_amp_s if self._model.reads_capacitor_current else sums.amp_s
-        self._reading = self._digitise(sums.volt_s / period_s, amp_s / period_s)
+        amp_s = sums.source_amp_s if self._model.reads_capacitor_current else sums.amp_s + sums.covered_amp_s
+        off_volt_s = 0.0 if self._on else self._circuit.volts * (period_s - sums.seconds)  # a lit module's
+        self._reading = self._digitise((sums.volt_s + off_volt_s) / period_s, amp_s / period_s)
         self._circuit.for_reading = Integrals()
         self._reading_due_s += period_s

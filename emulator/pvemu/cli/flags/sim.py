@@ -32,6 +32,20 @@ _DEVICE_FLAGS = (
     ("--seed", "N", "seed of all simulated noise"),
     ("--sim-substeps", "N", "make each integration step N times shorter"),
 )
+_INVERTER_FLAGS = (
+    ("--inverter-start-voltage", "V", "input voltage above which it starts"),
+    ("--inverter-start-delay", "S", "how long the input must stay above that voltage first"),
+    ("--inverter-min-mpp-voltage", "V", "lowest voltage that it holds"),
+    ("--inverter-max-mpp-voltage", "V", "highest voltage that it holds"),
+    ("--inverter-max-power", "W", "most power that it draws"),
+    ("--inverter-max-current", "A", "most current that it draws"),
+    ("--inverter-stop-power", "W", "it stops after 2 s under this power"),
+)
+_COVERED_FLAGS = (
+    ("--sim-covered-state", "STATE", "dark (correct), absent, reversed, lit, or blocked by a diode"),
+    ("--sim-covered-pulled-off-at", "S", "time after switching on at which its lead comes off"),
+    ("--sim-covered-temp", "T", "°C of the room, at which it starts (default: 25)"),
+)
 _SUPPLY_FLAGS = (
     ("--sim-preset", "NAME", f"the class of supply: {', '.join(SUPPLY_PRESETS)}"),
     ("--sim-latency", "S", "time added to each query's round trip"),
@@ -55,7 +69,12 @@ _SUPPLY_FLAGS = (
 
 
 def add_flags(parser: argparse.ArgumentParser) -> None:
-    for title, flags in (("simulated device", _DEVICE_FLAGS), ("simulated supply", _SUPPLY_FLAGS)):
+    for title, flags in (
+        ("simulated device", _DEVICE_FLAGS),
+        ("simulated inverter's thresholds", _INVERTER_FLAGS),
+        ("simulated supply", _SUPPLY_FLAGS),
+        ("simulated covered module (with --covered)", _COVERED_FLAGS),
+    ):
         group = parser.add_argument_group(title)
         for flag, metavar, text in flags:
             key = flag.removeprefix("--").removeprefix("sim-").replace("-", "_")

@@ -41,6 +41,7 @@ ORESAT = TRACKERS.index("oresat")
 # Fractions of the reference curve's Voc and Isc.
 _LOWEST_INPUT, _START_INPUT, _HIGHEST_INPUT = 0.15, 0.25, 2.0
 _LEAD = 0.1  # how far the voltage reference may run ahead of a voltage that cannot follow
+_HELD_AT_LIMIT = 0.005
 _CURRENT_LIMIT, _NO_CURRENT = 2.0, 2e-4
 
 STANDBY_PERIOD_S = 0.05
@@ -68,6 +69,15 @@ class Adc(Structure):
 
 
 @shared_fields
+class Thresholds(Structure):
+    start_v: float
+    start_delay_s: float
+    highest_v: float
+    limit_a: float
+    stop_w: float
+
+
+@shared_fields
 class Controller(Structure):
     kind: int
     function_address: int
@@ -77,9 +87,12 @@ class Controller(Structure):
     stops_when_idle: bool
     is_tracking: bool
     standby_v: float
+    too_low_at_s: float
+    """When the input was last under the start voltage, or the device last stopped."""
     fed_at_s: float
     duty_ceiling: float
     limited_until_s: float
+    thresholds: Thresholds
     inputs: Inputs
     tracker: Tracker
     cleared: Memory
@@ -100,6 +113,13 @@ def new_controller(
         stops_when_idle=built_in in TEXTBOOK_TRACKERS or not (converter or built_in),
         duty_ceiling=HIGHEST_DUTY,
     )
+    controller.thresholds = Thresholds(
+        start_v=settings.inverter_start_voltage or _START_INPUT * reference.voc,
+        start_delay_s=settings.inverter_start_delay,
+        highest_v=settings.inverter_max_mpp_voltage or _HIGHEST_INPUT * reference.voc,
+        limit_a=settings.inverter_max_current or _CURRENT_LIMIT * reference.isc,
+        stop_w=settings.inverter_stop_power,
+    )
     controller.tracker = Tracker(
         usual_period_s=min(device.tracker_period, _IDEAL_PERIOD_S if built_in == "ideal" else math.inf),
         period_s=STANDBY_PERIOD_S,
@@ -107,7 +127,7 @@ def new_controller(
         scan_interval_s=device.scan_interval,
         voc=reference.voc,
         isc=reference.isc,
-        lowest_v=_LOWEST_INPUT * reference.voc,
+        lowest_v=settings.inverter_min_mpp_voltage or _LOWEST_INPUT * reference.voc,
         no_current_a=_NO_CURRENT * reference.isc,
     )
     inputs, tracker, output_range = controller.inputs, controller.tracker, (1.0, 1.0)
@@ -159,19 +179,24 @@ def is_battery_limited(controller: Controller, output_v: float, output_a: float)
 
 @inner
 def start_or_stop(controller: Controller, load: Load, converter: Converter) -> None:
-    """Start once the input is high enough and has stopped rising, and stop when no current has come."""
-    inputs, tracker = controller.inputs, controller.tracker
+    """Start once the input is high enough and has stopped rising, and stop when no power has come."""
+    inputs, tracker, thresholds = controller.inputs, controller.tracker, controller.thresholds
+    is_fed = inputs.input_a > tracker.no_current_a and inputs.input_v * inputs.input_a >= thresholds.stop_w
     inputs.is_first_call = 0.0
     if not controller.is_tracking:
-        if _START_INPUT * tracker.voc < inputs.input_v < controller.standby_v * (1 + _STEADY_RISE):
+        has_waited = inputs.time_s - controller.too_low_at_s >= thresholds.start_delay_s
+        if inputs.input_v <= thresholds.start_v:
+            controller.too_low_at_s = inputs.time_s
+        elif has_waited and inputs.input_v < controller.standby_v * (1 + _STEADY_RISE):
             controller.is_tracking, controller.fed_at_s, inputs.is_first_call = True, inputs.time_s, 1.0
             tracker.memory, tracker.period_s = controller.cleared, tracker.usual_period_s
-            load.threshold_v, load.limit_a = inputs.input_v, _CURRENT_LIMIT * tracker.isc
+            load.threshold_v, load.limit_a = inputs.input_v, thresholds.limit_a
         controller.standby_v = inputs.input_v
-    elif inputs.input_a > tracker.no_current_a or not controller.stops_when_idle:
+    elif is_fed or not controller.stops_when_idle:
         controller.fed_at_s = inputs.time_s
     elif inputs.time_s - controller.fed_at_s > max(_IDLE_BEFORE_STOP_S, 2 * tracker.period_s):
         controller.is_tracking, controller.standby_v, tracker.period_s = False, 0.0, STANDBY_PERIOD_S
+        controller.too_low_at_s = inputs.time_s
         load.limit_a = load.integral_a = 0.0
         set_duty(converter, 0.0)
 
@@ -228,10 +253,13 @@ def obey(controller: Controller, load: Load, converter: Converter, answer: float
             answer = min(answer, _duty_ceiling(controller, converter))
         set_duty(converter, answer)
     elif controller.kind == ORESAT:
-        load.target_v, load.limit_a = tracker.lowest_v, answer
+        load.target_v, load.limit_a = tracker.lowest_v, min(answer, controller.thresholds.limit_a)
     else:
         load.threshold_v = min(load.threshold_v, inputs.input_v + _LEAD * tracker.voc)
-        load.target_v = min(max(answer, tracker.lowest_v), _HIGHEST_INPUT * tracker.voc)
+        if load.integral_a >= load.allowed_a > 0 and answer < inputs.input_v + _LEAD * tracker.voc:
+            # At its limit the power is the same for every small move, so a tracker would wander off it.
+            answer = min(answer, inputs.input_v - _HELD_AT_LIMIT * tracker.voc)
+        load.target_v = min(max(answer, tracker.lowest_v), controller.thresholds.highest_v)
     return True
 
 

@@ -26,6 +26,10 @@ class Load(Structure):
     siemens: float
     threshold_v: float
     limit_a: float
+    limit_w: float
+    """0 for no limit."""
+    allowed_a: float
+    """What both limits allow at the present voltage."""
     target_v: float
     slew_v_per_s: float
     integral_a: float
@@ -62,22 +66,26 @@ def regulated_input(settings: SimSettings, farads: float, reference: Curve) -> L
         integral_per_s=rad_per_s / 4,
         slew_v_per_s=settings.input_slew * reference.voc,
         ripple=settings.ripple,
+        limit_w=settings.inverter_max_power or 0.0,
     )
 
 
 @inner
-def load_line(load: Load, time_s: float, step_s: float) -> LoadLine:
+def load_line(load: Load, voltage_v: float, time_s: float, step_s: float) -> LoadLine:
+    load.allowed_a = load.limit_a
+    if 0 < load.limit_w < voltage_v * load.limit_a:
+        load.allowed_a = load.limit_w / voltage_v
     if load.threshold_v != load.target_v:
         slew_v = load.slew_v_per_s * step_s
         load.threshold_v = min(max(load.target_v, load.threshold_v - slew_v), load.threshold_v + slew_v)
     siemens, offset_a = load.siemens, load.integral_a - load.siemens * load.threshold_v
     if load.ripple > 0:
         swing = 1 + load.ripple * math.sin(_RIPPLE_RAD_PER_S * time_s)
-        return swing * siemens, swing * offset_a, 0.0, swing * load.limit_a
-    return siemens, offset_a, 0.0, load.limit_a
+        return swing * siemens, swing * offset_a, 0.0, swing * load.allowed_a
+    return siemens, offset_a, 0.0, load.allowed_a
 
 
 @inner
 def integrate_error(load: Load, voltage_v: float, step_s: float) -> None:
     change_a = load.integral_per_s * load.siemens * step_s * (voltage_v - load.threshold_v)
-    load.integral_a = min(max(load.integral_a + change_a, 0.0), load.limit_a)
+    load.integral_a = min(max(load.integral_a + change_a, 0.0), load.allowed_a)
