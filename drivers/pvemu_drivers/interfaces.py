@@ -4,8 +4,9 @@ Every method either gives a true, finite answer or raises an `InstrumentError`.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from types import MappingProxyType
 from typing import TYPE_CHECKING, Protocol
 
 import msgspec
@@ -66,6 +67,12 @@ class Supply(ABC):
     """What `prepare` has set: infinite if that failed, or None if the driver has no such command."""
     watchdog_delay_s: float | None = None
     """What `prepare` has asked for, or None if the driver knows of no watchdog."""
+    is_recognised: bool = True
+    """False if no driver knows its identity and none was named, so that the generic one is a guess."""
+    unanswered: Mapping[str, str] = MappingProxyType({})
+    """Each query that the driver has tried and does without, and what is lost. `prepare` reports them."""
+    reports_output_state: bool = True
+    """False once `output_off` has found that the instrument cannot be asked whether its output is on."""
     keeps_trips: bool = False
     """Set it, and `prepare` raises on a latched trip. Otherwise it clears the trip and reports that."""
 
@@ -128,6 +135,9 @@ class StreamingSupply(Supply):
 
     A subclass needs `set`, `measure`, `output_on` and `output_off`, and should have `is_output_on`.
     """
+
+    setpoint_decimals: tuple[int, int] = (4, 4)
+    """Of the voltage and the current setpoint, as they are sent."""
 
     def read_setpoints(self) -> tuple[float, float] | None:
         """The voltage and current limits that the instrument holds, or None if its driver cannot ask."""

@@ -94,7 +94,7 @@ class Scpi(SimulatedInstrument):
     def accept(self):
         pass
 
-    @rule(r"VOLT:PROT:TRIP\?|STAT:QUES:COND\?")
+    @rule(r"(?:VOLT|CURR):PROT:TRIP\?|STAT:QUES2?:COND\?")
     def no_trip(self):
         return 0
 
@@ -370,7 +370,7 @@ class Ps2000(Scpi):
     def no_trip(self):
         return 0xFFFF
 
-    @rule("SYST:LOCK ~|CURR:PROT #")
+    @rule("SYST:LOCK ~|CURR:PROT #|SYST:CONF:TRAC OFF")
     def accept_more(self, *_):
         pass
 

@@ -21,7 +21,7 @@ PATIENT = ("--supply-timeout", 10)
 
 
 @pytest.mark.parametrize(
-    "name", [*NAMES, SAMPLE, SAMPLE.with_stem("supply-driver-2")], ids=[*NAMES, "file", "file 2"]
+    "name", [*NAMES, *sorted(SAMPLE.parent.glob("supply-driver-*.toml"))], ids=lambda name: Path(name).name
 )
 def test_each_driver_completes_a_run_on_its_simulator(cli, name):
     slow = ("--settle", 40, "--duration", 20) if name == "korad-slow" else ("--settle", 6, "--duration", 3)

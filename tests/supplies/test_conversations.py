@@ -87,7 +87,7 @@ def test_keysight_e36100(scripted):
 
 def test_keysight_e36300_on_its_second_channel(scripted):
     reading = "MEAS:VOLT? (@2);:MEAS:CURR? (@2) -> +1.23400000E+01;+1.23400000E+00"
-    status = "VOLT:PROT:TRIP?;:OUTP? (@2);:SYST:ERR?"
+    status = "VOLT:PROT:TRIP?;:CURR:PROT:TRIP?;:OUTP? (@2);:SYST:ERR?"
     supply, link = scripted(
         f"""*IDN? -> Keysight Technologies,E36313A,MY1,2.1.0 | INST:NSEL 2
         VOLT? MAX -> 25.75 | CURR? MAX -> 2.06 | {reading}""",
@@ -95,13 +95,14 @@ def test_keysight_e36300_on_its_second_channel(scripted):
     )
     link.run(
         supply,
-        """VOLT:PROT:TRIP? -> 0 | SYST:REM | OUTP OFF, (@2) | OUTP? (@2) -> 0 | OUTP:PROT:CLE | *CLS
+        """VOLT:PROT:TRIP?;:CURR:PROT:TRIP? -> 0;0
+        SYST:REM | OUTP OFF, (@2) | OUTP? (@2) -> 0 | OUTP:PROT:CLE | *CLS
         OUTP:TRAC OFF | OUTP:COUP:CHAN NONE | VOLT:MODE FIX | CURR:MODE FIX | VOLT:PROT:STAT ON | INST:NSEL 2
         CURR:PROT:STAT OFF | VOLT 0.0000, (@2);:CURR 0.0020, (@2) | VOLT? (@2) -> 0 | CURR? (@2) -> 0.002
         VOLT:PROT 24.480 | VOLT:PROT? -> 24.48""",
         "VOLT 12.5000, (@2);:CURR 1.2500, (@2) | VOLT? (@2) -> 12.5 | CURR? (@2) -> 1.25 | OUTP ON, (@2)",
-        f'{reading} | {status} -> 0;1;+0,"No error"',
-        f'{status} -> 1;1;+0,"No error"',
+        f'{reading} | {status} -> 0;0;1;+0,"No error"',
+        f'{status} -> 1;0;1;+0,"No error"',
         "over-voltage",
         "OUTP OFF, (@2) | OUTP? (@2) -> 0 | SYST:LOC",
     )
@@ -346,6 +347,7 @@ def test_rigol_dp800(scripted):
     link.run(
         supply,
         f""":OUTP:OVP:QUES? -> NO | :SYST:REMOTE | :OUTP CH1,OFF | :OUTP? CH1 -> OFF | :OUTP:OVP:CLEAR CH1
+        :OUTP:OCP:CLEAR CH1
         :OUTP:TRAC CH1,OFF | :SYST:ONOFFS OFF | :TIMER OFF | :DELAY OFF | :INST:NSEL 1 | :OUTP:OCP OFF
         :APPL CH1,0.000,0.000 | {zeroed} | :OUTP:OVP:VAL 24.980 | :OUTP:OVP ON
         :OUTP:OVP:VAL? -> 24.980 | :OUTP:OVP? -> ON""",
@@ -460,7 +462,8 @@ def test_ea_ps_2000_b(scripted):
 
 
 def test_keysight_rp7900(scripted):
-    reading, status = "MEAS:VOLT?;:MEAS:CURR? -> 12.34;1.234", "STAT:QUES:COND?;:OUTP?;:SYST:ERR?"
+    reading, trips = "MEAS:VOLT?;:MEAS:CURR? -> 12.34;1.234", "STAT:QUES:COND?;:STAT:QUES2:COND?"
+    status = f"{trips};:OUTP?;:SYST:ERR?"
     zeroed, held = holds(amps="CURR:LIM?")
     watchdog, unwatch = "OUTP:PROT:WDOG:DEL 2 | OUTP:PROT:WDOG ON", "OUTP:PROT:WDOG OFF"
     supply, link = scripted(
@@ -471,14 +474,14 @@ def test_keysight_rp7900(scripted):
     assert ratings(supply) == ("keysight-rp7900", 510, 40.8)
     link.run(
         supply,
-        f"""STAT:QUES:COND? -> +0 | OUTP OFF | OUTP? -> 0 | {unwatch} | OUTP:PROT:CLE | *CLS | FUNC VOLT
+        f"""{trips} -> +0;+0 | OUTP OFF | OUTP? -> 0 | {unwatch} | OUTP:PROT:CLE | *CLS | FUNC VOLT
         VOLT:MODE FIX | VOLT:RES:STAT OFF | CURR:PROT:STAT OFF | VOLT:PROT:LOW:STAT OFF | FUNC VOLT
         CURR:LIM:NEG -2.0000 | VOLT 0.0000;:CURR:LIM 0.0000 | {zeroed} | VOLT:PROT 24.480
         VOLT:PROT? -> 24.48
         {watchdog} | OUTP:PROT:WDOG? -> 1 | OUTP:PROT:WDOG:DEL? -> +2.0E+00 | {unwatch}""",
         f"VOLT 12.5000;:CURR:LIM 1.2500 | {held} | {watchdog} | OUTP ON",
-        f'{reading} | {status} -> +128;1;+0,"No error"',  # at its current limit
-        f'{status} -> +2048;1;+0,"No error"',
+        f'{reading} | {status} -> +128;+0;1;+0,"No error"',  # at its current limit
+        f'{status} -> +2048;+0;1;+0,"No error"',
         "watchdog",
         f"OUTP OFF | OUTP? -> 0 | {unwatch}",
     )
@@ -517,12 +520,13 @@ def test_keysight_e3640(scripted):
     assert ratings(supply) == ("keysight-e3640", 25.75, 7.21)
     link.run(
         supply,
-        f"""VOLT:PROT:TRIP? -> 0 | OUTP OFF | OUTP? -> 0 | VOLT:PROT:CLE | *CLS | CURR:PROT:STAT OFF
+        f"""VOLT:PROT:TRIP? -> 0 | CURR:PROT:TRIP? -> 0 | OUTP OFF | OUTP? -> 0
+        VOLT:PROT:CLE | CURR:PROT:CLE | *CLS | CURR:PROT:STAT OFF
         OUTP:TRAC OFF | APPL 0.000, 0.0000 | {ZEROED} | VOLT:PROT 24.98 | VOLT:PROT:STAT ON
         VOLT:PROT? -> +2.49800000E+01 | VOLT:PROT:STAT? -> 1""",
         f"APPL 12.500, 1.2500 | {SET} | OUTP ON",
-        f"{reading} | VOLT:PROT:TRIP? -> 0 | OUTP? -> 1",
-        "VOLT:PROT:TRIP? -> 1 | OUTP? -> 1",
+        f"{reading} | VOLT:PROT:TRIP? -> 0 | CURR:PROT:TRIP? -> 0 | OUTP? -> 1",
+        "VOLT:PROT:TRIP? -> 1 | CURR:PROT:TRIP? -> 0 | OUTP? -> 1",
         "over-voltage",
         "OUTP OFF | OUTP? -> 0 | SYST:LOC",
     )

@@ -90,7 +90,7 @@ def test_a_file_may_extend_a_driver_and_come_from_any_editor(tmp_path):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ("format = 1", "format = 3\nnovel = 1", "newer"),
+        ("format = 1", "format = 4\nnovel = 1", "newer"),
         ("format = 1", 'extends = "scpy"', "'extends'.*'scpi'"),
         ("pause_s", "pause", "link.pause.*pause_s"),
         ('off = ["POWER OFF"]', "", "'off' is missing"),

@@ -24,6 +24,7 @@ devices:
       - {"q": "VOLT? MAX", "r": "600.0000"}
       - {"q": "CURR? MAX", "r": "40.0000"}
       - {"q": "VOLT:PROT:TRIP?", "r": "0"}
+      - {"q": "CURR:PROT:TRIP?", "r": "0"}
     properties:
       output:
         default: "OFF"

@@ -22,6 +22,7 @@ devices:
       - {"q": "VOLT? MAX", "r": "600.0000"}
       - {"q": "CURR:LIM? MAX", "r": "40.0000"}
       - {"q": "STAT:QUES:COND?", "r": "0"}
+      - {"q": "STAT:QUES2:COND?", "r": "0"}
     properties:
       output:
         default: "OFF"

@@ -12,6 +12,7 @@ devices:
       - {"q": ":INST:NSEL 1"}
       - {"q": ":SYST:REMOTE"}
       - {"q": ":OUTP:OVP:CLEAR CH1"}
+      - {"q": ":OUTP:OCP:CLEAR CH1"}
       - {"q": ":OUTP:OCP OFF"}
       - {"q": ":OUTP:OVP ON"}
       - {"q": ":SYST:LOCAL"}

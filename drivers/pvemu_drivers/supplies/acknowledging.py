@@ -69,7 +69,7 @@ class Manson(_Acknowledging):
         super().__init__(TextLink(link, clock, b"GMOD\r", b"OK\r"), b"SOUT1\r", settings, switch_off_first)
         model = self._talk.identify(form=r"^(HCS-?)?3\d{3}").removeprefix("HCS").lstrip("-")
         self.identity = f"Manson,HCS-{model}"
-        self._decimals = 1, 2 if model.startswith(_MANSON_FINE_CURRENT) else 1
+        self.setpoint_decimals = 1, 2 if model.startswith(_MANSON_FINE_CURRENT) else 1
         self._rate(*self._ask_pair(b"GMAX\r"))
         self._resolve(0.01, 0.01)
         self._tells_output = True
@@ -87,7 +87,7 @@ class Manson(_Acknowledging):
 
     def _ask_pair(self, query: bytes) -> tuple[float, float]:
         counts_v, counts_a = self._ask(query, rb"(\d{3})(\d{3})")
-        return counts_v / 10, counts_a / 10 ** self._decimals[1]
+        return counts_v / 10, counts_a / 10 ** self.setpoint_decimals[1]
 
     def _state(self) -> State:
         return State(self._ask(b"GOUT\r", rb"([01])") == (0,) if self._tells_output else None)
@@ -97,7 +97,7 @@ class Manson(_Acknowledging):
 
     def _send_setpoints(self, voltage_v: float, current_a: float) -> None:
         self._ask(b"VOLT%03d\r" % min(round(voltage_v * 10), 999), b"")
-        self._ask(b"CURR%03d\r" % min(round(current_a * 10 ** self._decimals[1]), 999), b"")
+        self._ask(b"CURR%03d\r" % min(round(current_a * 10 ** self.setpoint_decimals[1]), 999), b"")
 
     def _send_on(self) -> None:
         self._ask(b"SOUT0\r", b"")
@@ -106,7 +106,7 @@ class Manson(_Acknowledging):
 class Juntek(_Acknowledging):
     """The simple protocol: an address, r or w, a function number and its values."""
 
-    driver_name, _decimals = "juntek-dpm", (2, 3)
+    driver_name, setpoint_decimals = "juntek-dpm", (2, 3)
     _RATED_V, _RATED_A, _SET_V, _SET_A, _OUTPUT, _SET_BOTH, _VOLTS, _AMPS = 0, 1, 10, 11, 12, 20, 30, 31
 
     def __init__(

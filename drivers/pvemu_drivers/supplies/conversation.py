@@ -13,6 +13,8 @@ from pvemu_drivers.supplies.settings import SupplySettings
 from pvemu_drivers.supplies.templates import fill, reply_pattern, reply_width
 from pvemu_drivers.text_link import SILENCE_S, TextLink, shown
 
+_MOST_LATE_REFUSALS = 10
+
 
 class Query(NamedTuple):
     message: bytes
@@ -89,7 +91,8 @@ class Conversation(TextLink):
             self._skip_byte()
         if self._acknowledgement and reply.strip().startswith(b"!"):  # a service request, sent unasked
             reply = self.read_line()
-        match = pattern.fullmatch(reply)
+        # Some models of a family separate their values with spaces, and others with commas.
+        match = pattern.fullmatch(reply) or pattern.fullmatch(b",".join(reply.split()))
         if match is None:
             if self.link.refusal and reply.strip().upper() == self.link.refusal.upper().encode():
                 raise CommandRefused(f"The supply refused '{shown(message)}' or the command before it.")
@@ -127,6 +130,14 @@ class Conversation(TextLink):
         """Start the link afresh, and send `first` at once."""
         self._asked = None
         self.resynchronise(lambda: self.send_blind(first))
+
+    def _read_identity(self, timeout_s: float | None) -> str:
+        """The refusal of a command can come so late that the link has been opened again meanwhile."""
+        for _ in range(_MOST_LATE_REFUSALS):
+            identity = super()._read_identity(timeout_s)
+            if not self.link.refusal or identity.upper() != self.link.refusal.upper():
+                return identity
+        raise ReplyError(f"The supply answers only '{identity}' when it is asked for its identity.")
 
     def _encode(self, template: str, values: Mapping[str, float | str] | None = None) -> bytes:
         return fill(template, {**self.values, **(values or {})}).encode("ascii") + self.send_end

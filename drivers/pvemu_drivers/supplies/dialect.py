@@ -10,7 +10,7 @@ from msgspec import Meta
 from pvemu_drivers.link_settings import Baud, LineEnd, LinkDefaults, StopBits
 from pvemu_drivers.supplies.templates import names_in, reply_pattern, reply_width, require_names
 
-FORMAT = 2
+FORMAT = 3
 Seconds = Annotated[float, Meta(ge=0, le=10)]
 Positive = Annotated[float, Meta(gt=0, le=1e7)]
 Ending = Literal["lf", "cr", "crlf", "none"]
@@ -46,13 +46,15 @@ _READ_BACK_FOR = {
     "watchdog": ("watchdog", "seconds", "milliseconds"),
     "isolate": ("main_output",),
 }
+_GOES_WITH = {"quick_measure": "measure", "faults2": "status"}
 _MERGED_SECTIONS = ("link", "commands", "traits", "curve")
+TRIP_NAMES = ("over_voltage", "over_current", "over_temperature")
 _REPLY_NAMES = {
     "measure": ("volts", "amps", "watts", "ignored"),
     "quick_measure": ("volts", "amps", "watts", "ignored"),
     "readback": (*(name for names in _READ_BACK_FOR.values() for name in names), "ignored"),
     "ratings": ("volts", "amps", "watts", "ignored"),
-    "status": ("output", "flags", "over_voltage", "over_current", "function", "error", "ignored"),
+    "status": ("output", "flags", "flags2", *TRIP_NAMES, "function", "error", "ignored"),
 }
 
 
@@ -140,6 +142,8 @@ class Traits(Section, frozen=True, kw_only=True):
     watchdog_max_s: Positive = 3600.0
     output_flags: tuple[int, ...] = ()
     """For each channel, the weight in {flags} that says the output is on."""
+    setpoints_share_power: bool = False
+    """Whether each setpoint lowers the other, so that their product stays within the rated power."""
 
 
 class CurveCommands(Section, frozen=True, kw_only=True):
@@ -188,6 +192,8 @@ class Dialect(Section, frozen=True, kw_only=True):
     ratings: Queries = {}
     faults: dict[str, int] = {}
     """The weight in {flags} of each cause of a trip."""
+    faults2: dict[str, int] = {}
+    """The same for {flags2}, a second status register."""
     traits: Traits = Traits()
     curve: CurveCommands | None = None
     """Makes it a solar array simulator."""
@@ -212,6 +218,12 @@ class Dialect(Section, frozen=True, kw_only=True):
     @property
     def line(self) -> LinkDefaults:
         return LinkDefaults(baud=self.link.baud, stop_bits=self.link.stop_bits)
+
+    @property
+    def most_channels(self) -> int:
+        """Of any of its models."""
+        stated = (own.get("traits", {}).get("channels", 1) for own in self.models.values())
+        return max([self.traits.channels, *stated])
 
     def for_model(self, identity: str) -> "Dialect":
         changes = [own for pattern, own in self.models.items() if re.search(pattern, identity, re.IGNORECASE)]
@@ -268,8 +280,9 @@ class Dialect(Section, frozen=True, kw_only=True):
                 "status must report whether the output is on. "
                 "Read {output}, or read {flags} and give traits.output_flags for each channel."
             )
-        if self.faults and "flags" not in status:
-            raise ValueError("faults: no status query reads {flags}. Add one.")
+        for key, name in (("faults", "flags"), ("faults2", "flags2")):
+            if getattr(self, key) and name not in status:
+                raise ValueError(f"{key}: no status query reads {{{name}}}. Add one.")
 
 
 def overlaid(base: dict[str, Any], own: dict[str, Any]) -> dict[str, Any]:
@@ -277,8 +290,7 @@ def overlaid(base: dict[str, Any], own: dict[str, Any]) -> dict[str, Any]:
     merged = dict(base)
     replaced = {name for key in own.get("commands", ()) for name in _READ_BACK_FOR.get(key, ())}
     merged["readback"] = {q: r for q, r in base.get("readback", {}).items() if not names_in(r) & replaced}
-    if "measure" in own:
-        merged["quick_measure"] = {}
+    merged |= {key: {} for key, section in _GOES_WITH.items() if section in own}
     for key, value in own.items():
         is_merged = key in _MERGED_SECTIONS and isinstance(value, dict) and merged.get(key)
         merged[key] = merged[key] | value if is_merged else value
@@ -292,5 +304,5 @@ def without(tables: dict[str, Any], own: dict[str, Any]) -> dict[str, Any]:
         if key in _MERGED_SECTIONS
         else value
         for key, value in tables.items()
-        if key in _MERGED_SECTIONS or key not in own
+        if key in _MERGED_SECTIONS or not {key, _GOES_WITH.get(key)} & own.keys()
     }

@@ -53,7 +53,7 @@ def frame(start: int, command: int, register: int, data: bytes) -> bytes:
 
 
 class Dps150(GuardedStreamingSupply):
-    driver_name, min_period_s, _decimals = "fnirsi-dps150", 3 * _PAUSE_S, (2, 3)
+    driver_name, min_period_s, setpoint_decimals = "fnirsi-dps150", 3 * _PAUSE_S, (2, 3)
 
     def __init__(
         self, link: Transport, settings: SupplySettings, clock: Clock, switch_off_first: bool

@@ -130,7 +130,9 @@ class GuardedSupply(Supply):
         for failures in range(_OFF_ATTEMPTS):
             try:
                 self._send_off(failures)
-                if not self.is_output_on():
+                is_on = self.is_output_on()
+                self.reports_output_state = is_on is not None
+                if not is_on:
                     break
                 raise InstrumentError("The supply says that its output is still on.")
             except InstrumentError:
@@ -205,8 +207,6 @@ class GuardedSupply(Supply):
 
 
 class GuardedStreamingSupply(GuardedSupply, StreamingSupply):
-    _decimals = (4, 4)
-    """Of the voltage and the current setpoint, as they are sent."""
     _least_v = _least_a = 0.0
     """The lowest setpoints that the instrument takes."""
     _highest_v = _highest_a = 0.0
@@ -226,8 +226,8 @@ class GuardedStreamingSupply(GuardedSupply, StreamingSupply):
         self._send_setpoints(voltage_v, current_a)
 
     def _zero(self) -> None:
-        self._highest_v = bounds.rounded_down(self._max_v, self._decimals[0])
-        self._highest_a = bounds.rounded_down(self._max_a, self._decimals[1])
+        self._highest_v = bounds.rounded_down(self._max_v, self.setpoint_decimals[0])
+        self._highest_a = bounds.rounded_down(self._max_a, self.setpoint_decimals[1])
         if self._least_v > self._highest_v or self._least_a > self._highest_a:
             raise InputError(
                 f"The supply cannot be set below {self._least_v:g} V and {self._least_a:g} A, which exceeds "
@@ -239,7 +239,9 @@ class GuardedStreamingSupply(GuardedSupply, StreamingSupply):
     def _confirm_setpoints(self) -> None:
         if self._sent == self._confirmed:
             return
-        sent_v, sent_a = (round(x, digits) for x, digits in zip(self._sent, self._decimals, strict=True))
+        sent_v, sent_a = (
+            round(x, digits) for x, digits in zip(self._sent, self.setpoint_decimals, strict=True)
+        )
         for tries_left in reversed(range(_READ_BACK_TRIES)):
             held = self.read_setpoints()
             if held is None or (

@@ -6,16 +6,14 @@ from typing import Any
 
 from pvemu_core.errors import InputError
 from pvemu_drivers.link_settings import ENDINGS
-from pvemu_drivers.supplies.dialect import PLACE_NAMES, Dialect
+from pvemu_drivers.supplies.dialect import PLACE_NAMES, TRIP_NAMES, Dialect
 from pvemu_drivers.supplies.templates import fill, names_in, parts
 
 RESOURCE = "ASRL1::INSTR"
 RATINGS = {"volts": 600.0, "amps": 40.0, "watts": 24000.0}
 _OPEN_CIRCUIT = {"volts": 0.0, "amps": 0.0, "watts": 0.0}
 _HIGHEST = {"volts": RATINGS["volts"], "amps": RATINGS["amps"], "trip_volts": 1.1 * RATINGS["volts"]}
-_HEALTHY = dict.fromkeys(("flags", "over_voltage", "over_current", "output", "ignored"), "0") | {
-    "function": "RUN"
-}
+_HEALTHY = dict.fromkeys(("flags", "flags2", *TRIP_NAMES, "output", "ignored"), "0") | {"function": "RUN"}
 
 
 def can_be_mocked(dialect: Dialect) -> bool:

@@ -56,7 +56,7 @@ class ModbusSupply(GuardedStreamingSupply):
             with contextlib.suppress(InstrumentError):  # a dead process's last reply may be in the way
                 self._write_once(self.registers.output, [0], settings.timeout)
         self.identity, model = self._identify()
-        self._decimals = model.volt_decimals, model.amp_decimals
+        self.setpoint_decimals = model.volt_decimals, model.amp_decimals
         self._per_v, self._per_a = 10**model.volt_decimals, 10**model.amp_decimals
         largest_v, largest_a = _LARGEST_WORD / self._per_v, _LARGEST_WORD / self._per_a
         self._rate(

@@ -1,5 +1,6 @@
 """From settings to an identified supply. The output is never switched on here."""
 
+import re
 from collections.abc import Iterator
 
 from msgspec.structs import replace
@@ -13,7 +14,7 @@ from pvemu_drivers.supplies.catalog import GENERIC, CodedDriver, Driver, driver_
 from pvemu_drivers.supplies.conversation import Conversation
 from pvemu_drivers.supplies.dialect import Dialect
 from pvemu_drivers.supplies.settings import SupplySettings
-from pvemu_drivers.supplies.streaming import TextStreamingSupply
+from pvemu_drivers.supplies.streaming import SharedPowerSupply, TextStreamingSupply
 from pvemu_drivers.supplies.user_supply import open_user_supply
 from pvemu_drivers.transports.connecting import open_link
 from pvemu_drivers.transports.logged import Log
@@ -21,11 +22,8 @@ from pvemu_drivers.transports.resource import is_mock, is_serial
 from pvemu_drivers.wall_clock import WallClock
 
 _LATER_TRY_TIMEOUT_S = 0.5
-_GENERIC_REMARK = (
-    "No driver knows '{}', so the generic SCPI driver is used. It cannot stop the supply from sinking "
-    "current, select one of several outputs, arm a watchdog or enable an over-voltage protection that is "
-    "disabled. Check these on the supply's panel."
-)
+_IDENTITY_WAIT_S = 0.02
+"""Over USB, some supplies never answer a read that follows the query at once."""
 
 
 def open_supply(
@@ -53,8 +51,7 @@ def open_supply(
         if isinstance(driver, CodedDriver):
             return driver.open(line.transport, line.settings, clock, switch_off_first)
         supply = _open_dialect(line, driver, identity, switch_off_first)
-        if not named and driver.name == GENERIC:
-            supply.remarks = [_GENERIC_REMARK.format(identity)]
+        supply.is_recognised = bool(named or re.search(driver.identity, identity, re.IGNORECASE))
         return supply
     except BaseException:
         line.transport.close()
@@ -103,7 +100,7 @@ def _open_dialect(
     settings = line.settings
     if is_mock(settings.resource, settings.visa_backend):
         dialect = dialect.for_pyvisa_sim()
-    require_channel(dialect.name, dialect.for_model(identity).traits.channels, settings)
+    require_channel(dialect.name, dialect.most_channels, settings)
     was_greeted = switch_off_first or not identity
     has_tail = settings.line_end is not None
     if was_greeted:
@@ -116,7 +113,8 @@ def _open_dialect(
     talk.pause()
     if not was_greeted:
         talk.greet()
-    supply = (TextArraySimulator if dialect.curve else TextStreamingSupply)(talk, dialect, line.settings)
+    streaming = SharedPowerSupply if dialect.traits.setpoints_share_power else TextStreamingSupply
+    supply = (TextArraySimulator if dialect.curve else streaming)(talk, dialect, line.settings)
     if switch_off_first:
         supply.take_over()
     else:
@@ -166,7 +164,8 @@ def _detect(line: _Line) -> tuple[Driver, str]:
         tried.add(way)
         try:
             line.use(settings)
-            talk = line.talk(dialect)
+            wait_s = max(dialect.link.reply_wait_s, _IDENTITY_WAIT_S)
+            talk = line.talk(replace(dialect, link=replace(dialect.link, reply_wait_s=wait_s)))
             if failures:
                 _start_afresh(talk)
                 talk.send_blind(())

@@ -6,7 +6,9 @@ from string import Formatter
 
 NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
 DEFAULT_SPEC = ".4f"
-_SPEC = re.compile(r"(?:0?\d{0,2}\.\df|[xc])?")
+_NUMBER_SPEC = re.compile(r"0?\d{0,2}\.\df")
+_OTHER_SPECS = {"flags": ("x", "c"), "error": ("s",)}
+_ERROR_NUMBER = r"[-+]?\d+(?![.\d])[ -~]*?"
 _UNIT_AFTER_NUMBER = re.compile(r"(\{(?:volts|amps|watts|trip_volts)[^}]*\}) ?[VAW](?=[,;]|$)")
 _WHOLE_NUMBERS = ("channel", "address", "other", "slot", "serial", "seconds", "milliseconds")
 _SWITCH = "0|1|ON|OFF|YES|NO"
@@ -14,16 +16,15 @@ _REPLY_FIELDS = {
     "volts": rf"(?P<volts>{NUMBER})(?: ?V)?",
     "amps": rf"(?P<amps>{NUMBER})(?: ?A)?",
     "watts": rf"(?P<watts>{NUMBER})(?: ?W)?",
-    "trip_volts": rf"(?P<trip_volts>{NUMBER})(?: ?V)?",
+    "trip_volts": rf"(?P<trip_volts>{NUMBER}|OFF)(?: ?V)?",
     **{name: rf"(?P<{name}>{NUMBER})" for name in ("seconds", "milliseconds")},
     "output": rf"\+?(?P<output>{_SWITCH}|CV|CC)",
-    **{
-        name: rf"\+?(?P<{name}>{_SWITCH})"
-        for name in ("over_voltage", "over_current", "trip_enabled", "watchdog", "main_output")
-    },
+    **{name: rf"\+?(?P<{name}>{_SWITCH})" for name in ("over_voltage", "over_current", "over_temperature")},
+    **{name: rf"\+?(?P<{name}>{_SWITCH})" for name in ("trip_enabled", "watchdog", "main_output")},
     "function": r"(?P<function>[A-Z][ -:<-~]*?)",
-    "error": r"(?P<error>(?:[-+]?\d+(?![.\d])[ -~]*?)?)",
-    "flags": r"(?P<flags>\+?\d+)",
+    "error": rf"(?P<error>(?:{_ERROR_NUMBER})?)",
+    "error:s": rf'(?P<error>(?:{_ERROR_NUMBER}|"?[A-Z][ -~]*?)?)',
+    **{name: rf"(?P<{name}>\+?\d+)" for name in ("flags", "flags2")},
     "flags:x": r"(?:0x)?(?P<hex_flags>[0-9a-f]+)",
     "flags:c": r"(?P<byte_flags>[\0-\xff])",
     "ignored": r"[ -+\--:<-~]*?",
@@ -52,7 +53,8 @@ def require_names(template: str, allowed: Collection[str], key: str) -> None:
         if name not in allowed:
             choices = ", ".join(f"{{{choice}}}" for choice in allowed)
             raise ValueError(f"{key}: {{{name}}} in '{template}' is not known here. Choose from: {choices}.")
-        if not _SPEC.fullmatch(spec) or (spec and (spec in "xc") != (name == "flags")):
+        is_number = name != "flags" and _NUMBER_SPEC.fullmatch(spec)
+        if spec and not (is_number or spec in _OTHER_SPECS.get(name, ())):
             raise ValueError(f"{key}: the format '{spec}' in '{template}' is not known. Write it as in .3f.")
 
 

@@ -9,7 +9,7 @@ from pvemu_core.errors import InputError
 from pvemu_drivers.errors import CommandRefused, InstrumentError, LinkError, ReplyError
 from pvemu_drivers.supplies import bounds
 from pvemu_drivers.supplies.conversation import Conversation, Query
-from pvemu_drivers.supplies.dialect import Dialect, Queries
+from pvemu_drivers.supplies.dialect import TRIP_NAMES, Dialect, Queries
 from pvemu_drivers.supplies.guarded import NO_OVER_VOLTAGE, GuardedSupply, State
 from pvemu_drivers.supplies.ratings import digit_step, find_ratings
 from pvemu_drivers.supplies.settings import SupplySettings
@@ -18,15 +18,29 @@ from pvemu_drivers.text_link import shown
 
 _ERROR_QUEUE_DEPTH = 40
 _FALSE = (b"0", b"OFF", b"NO")
-_TRIP_NAMES = ("over_voltage", "over_current")
+_NO_ERROR = re.compile(rb'$|[-+]?0+(?!\d)|"?(no errors?|none)\b', re.IGNORECASE)
+_GENERIC_REMARK = (
+    "No driver knows '{}', so the generic SCPI driver is used. It cannot stop the supply from sinking "
+    "current, select one of several outputs, arm a watchdog or enable an over-voltage protection that is "
+    "disabled. Check these on the supply's panel."
+)
+_SLOWER = "it is read more slowly"
+_LOST_WITHOUT = {
+    "error": "commands that it refuses go unnoticed",
+    "function": "a failure of its PV function goes unnoticed",
+    **dict.fromkeys(
+        ("flags", "flags2", *TRIP_NAMES), "a trip shows only if it then reports its output as off"
+    ),
+    **dict.fromkeys(("volts", "amps"), "its setpoints are not confirmed"),
+    "trip_enabled": "its over-voltage protection may be disabled",
+    "main_output": "its other outputs are taken to be unused",
+}
+"""By the value that an unanswered query would have read. The protections' levels have their own warnings."""
 _RATING_KEYS = {"rated_volts": "rated_voltage", "rated_amps": "rated_current", "rated_watts": "rated_power"}
 
 
 class TextSupply(GuardedSupply):
     """What streaming supplies and array simulators have in common."""
-
-    remarks: Sequence[str] = ()
-    """Warnings that `prepare` adds to its own."""
 
     def __init__(self, talk: Conversation, dialect: Dialect, settings: SupplySettings) -> None:
         super().__init__(settings, talk.clock)
@@ -44,15 +58,17 @@ class TextSupply(GuardedSupply):
     def survey(self) -> None:
         """Learn the ratings, the digits of a reading and, if the file says so, what goes unanswered."""
         talk, dialect = self._talk, self._dialect
-        if dialect.quick_measure and self._answers(dialect.quick_measure):
+        if dialect.quick_measure and self._answers(dialect.quick_measure, _SLOWER):
             self._measure_forms = dialect.quick_measure
         if talk.link.probe:
-            if talk.chain and not self._answers(self._measure_forms):
+            if talk.chain and not self._answers(self._measure_forms, _SLOWER):
                 talk.chain = ""
             self._status_forms = {
                 query: reply
                 for query, reply in dialect.status.items()
-                if "output" in names_in(reply) or self._output_flag or self._answers({query: reply})
+                if "output" in names_in(reply)
+                or (self._output_flag and "flags" in names_in(reply))
+                or self._answers({query: reply}, _lost_without(reply))
             }
         self._rate(*find_ratings(talk, dialect, self._settings))
         self._compile()
@@ -69,7 +85,13 @@ class TextSupply(GuardedSupply):
 
     def prepare(self, max_voltage_v: float, max_current_a: float, watchdog_s: float | None) -> list[str]:
         self._watchdog_armed = True  # some instruments keep it armed from an earlier run
-        return [*self.remarks, *super().prepare(max_voltage_v, max_current_a, watchdog_s)]
+        guessed = [] if self.is_recognised else [_GENERIC_REMARK.format(self.identity)]
+        missing = super().prepare(max_voltage_v, max_current_a, watchdog_s)
+        dropped = [
+            f"The supply gave no valid answer to '{query}', so {loss}."
+            for query, loss in self.unanswered.items()
+        ]
+        return [*guessed, *dropped, *missing]
 
     def clear_trip(self) -> None:
         if not self._has_control:
@@ -98,7 +120,7 @@ class TextSupply(GuardedSupply):
 
     def read_over_voltage_level(self) -> float | None:
         held = self._read_back("trip_volts", "trip_enabled")
-        if held.get("trip_enabled", b"1").upper() in _FALSE:
+        if held.get("trip_enabled", b"1").upper() in _FALSE or held.get("trip_volts", b"").upper() == b"OFF":
             return math.inf
         return float(held["trip_volts"]) if "trip_volts" in held else None
 
@@ -174,7 +196,9 @@ class TextSupply(GuardedSupply):
         self._measure, self._status = talk.queries(self._measure_forms), talk.queries(self._status_forms)
         self._only_measure = self._measure[0] if len(self._measure) == 1 else None
         self._output_state = self._status_query("output") or self._status_query("flags")
-        self._trip_state = self._status_query(*_TRIP_NAMES, *(("flags",) if self._dialect.faults else ()))
+        self._trip_state = self._status_query(
+            *TRIP_NAMES, "flags2", *(("flags",) if self._dialect.faults else ())
+        )
         self._error_queue = self._status_query("error")
         pause_s, wait_s = talk.link.pause_s, talk.link.reply_wait_s
         curve = self._dialect.curve  # a new curve is followed by the error query
@@ -184,12 +208,18 @@ class TextSupply(GuardedSupply):
     def _status_query(self, *names: str) -> list[Query]:
         return self._talk.queries(_with(names, self._status_forms))
 
-    def _answers(self, queries: Queries) -> bool:
+    def _answers(self, queries: Queries, loss: str | None) -> bool:
         try:
             self._talk.ask_all(self._talk.queries(queries))
         except InstrumentError:
+            self._do_without(queries, loss)
             return False
         return True
+
+    def _do_without(self, queries: Queries, loss: str | None) -> None:
+        if loss:
+            asked = shown(self._talk.queries(queries)[0].message)
+            self.unanswered = {**self.unanswered, asked: loss}
 
     def _read_back(self, *names: str) -> dict[str, bytes]:
         """Those of the named settings that the instrument tells. A query that it lacks is tried only once."""
@@ -203,6 +233,7 @@ class TextSupply(GuardedSupply):
                 except InstrumentError:
                     if self._answered.setdefault(query, False):
                         raise
+                    self._do_without({query: reply}, _lost_without(reply))
                     self._read_errors()
         return held
 
@@ -224,7 +255,9 @@ class TextSupply(GuardedSupply):
 
     def _causes_in(self, status: Mapping[str, bytes]) -> list[str]:
         flagged = [cause for cause, weight in self._dialect.faults.items() if _flags(status) & weight]
-        named = [name for name in _TRIP_NAMES if status.get(name, b"0").upper() not in _FALSE]
+        second = int(status.get("flags2", 0))
+        flagged += [cause for cause, weight in self._dialect.faults2.items() if second & weight]
+        named = [name for name in TRIP_NAMES if status.get(name, b"0").upper() not in _FALSE]
         return flagged + [name.replace("_", "-") for name in named]
 
     def _read_errors(self) -> list[str]:
@@ -325,6 +358,10 @@ def _with(names: Iterable[str], queries: Queries) -> Queries:
     return {query: reply for query, reply in queries.items() if names_in(reply) & wanted}
 
 
+def _lost_without(reply: str) -> str | None:
+    return next((loss for name, loss in _LOST_WITHOUT.items() if name in names_in(reply)), None)
+
+
 def _flags(status: Mapping[str, bytes]) -> int:
     if "byte_flags" in status:
         return status["byte_flags"][0]
@@ -333,4 +370,4 @@ def _flags(status: Mapping[str, bytes]) -> int:
 
 def _error(status: Mapping[str, bytes]) -> str | None:
     text = status.get("error", b"")
-    return shown(text) if re.match(rb"[-+]?0*[1-9]", text) else None
+    return None if _NO_ERROR.match(text) else shown(text)

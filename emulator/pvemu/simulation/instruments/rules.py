@@ -80,7 +80,7 @@ RULES = {
     "ea-psb": _EA,
     "ea-psb-pv": _EA_PV,
     "ea-psi-pv": _EA_PV,
-    "gwinstek-gpp": Rules(output_words=_WORDS),
+    "gwinstek-gpp": Rules(no_error="No Error", output_words=_WORDS),
     "itech-it6000c": Rules(needs=("SYST:REM", "FUNC VOLT")),
     "keysight-e36300": Rules(least_amps=0.002),
     "keysight-e3631a": Rules(needs=("SYST:REM",)),
