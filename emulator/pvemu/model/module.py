@@ -1,7 +1,7 @@
 """A PV module: its electrical model and its build."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from pvemu.errors import InputError
 from pvemu.model.curve import DARK, Curve
@@ -11,7 +11,7 @@ from pvemu_core.ranges import DEFAULT_NOCT_C, MAX_MODEL_IRRADIANCE_W_M2, MAX_MOD
 MAX_CELLS, MAX_SUBSTRINGS = 10_000, 200
 DARK_BELOW_W_M2 = 1e-3
 HALF_CELL_BELOW_V = 0.4
-"""A lower Voc a cell means that half cells in parallel were counted as if in series."""
+"""A Voc per cell below this means that half cells in parallel were counted as if they were in series."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -32,6 +32,11 @@ class Module:
     """Equal groups of cells in series, each with a bypass diode."""
     half_cut: bool = False
     """Whether each substring is an upper and a lower half in parallel."""
+    warnings: tuple[str, ...] = field(default=(), compare=False, repr=False)
+    """Reasons to doubt it, from its fit or its file. A module file and a run's record keep them."""
+
+    def __repr__(self) -> str:
+        return f"Module({self.name!r}, translation={type(self.translation).__name__}, cells={self.cells})"
 
     def at(self, irradiance: float, cell_temp: float) -> Curve:
         """The I-V curve at W/m² and °C. Zero, tiny or negative irradiance gives the dark curve."""
