@@ -10,7 +10,7 @@ from pvemu_core.units import UNIT_SECONDS, find_unit
 SECONDS = Meta(extra={"duration": True})
 """Marks a setting in seconds that also takes a unit: Annotated[float, Meta(gt=0), SECONDS]."""
 
-_PART = r"(-?[\d.,]+(?:e[-+]?\d+)?)\s*([a-z]*)\s*"
+_PART = r"(-?[\d.,]+(?:e[-+]?\d+)?)\s*([a-zµμ]*)\s*"
 
 
 def parse_duration(text: str) -> float | None:
@@ -30,6 +30,8 @@ def parse_duration(text: str) -> float | None:
 def _unit_seconds(word: str) -> float | None:
     if word in ("", "m"):
         return UNIT_SECONDS["min" if word else "s"]
+    if word in ("us", "µs", "μs"):
+        return 1e-6
     unit = find_unit(word)
     return unit.scale if unit and unit.quantity == "time" else None
 

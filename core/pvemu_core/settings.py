@@ -3,7 +3,7 @@
 import math
 import re
 import tomllib
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
@@ -14,6 +14,7 @@ from msgspec import inspect
 from pvemu_core.durations import SECONDS, parse_duration
 from pvemu_core.errors import InputError, suggest
 from pvemu_core.text import read_text
+from pvemu_core.typed_values import other_unit_hint, read_quantity, unit_by_name, warn_of_other_unit
 
 T = TypeVar("T")
 TOML_LIMIT_BYTES = 1_000_000
@@ -22,6 +23,7 @@ _WINDOWS_PATH_CURE = "Write a Windows path in single quotes, or with forward sla
 _type_info = cache(inspect.type_info)
 _SYNTAX_CURES = (
     (r"=\s*[-+]?\d+,\d", "Write decimals with a point, as in 1.5."),
+    (r"=\s*[-+]?[\d.]+ ?[^\W\d]", 'Put a value with a unit in quotes, as in "470uF".'),
     (r"[“”‘’„]", "Use straight quotes."),
     (r'"[^"]*\\', _WINDOWS_PATH_CURE),
     (r"=\s*(True|False|TRUE|FALSE)\b", "Write true and false in lower case."),
@@ -81,20 +83,41 @@ def convert(data: Any, kind: type[T], origin: str | Callable[[str], str], *, str
 
     `origin` says where the data came from: a file's name, or a function from a dotted key to its place.
     Keys and choices match in any letter case, and a key may be written with hyphens.
-    With `strict`, a number given as text is refused.
+    A quantity may be text with a unit or a decimal comma. With `strict`, a number given as text is refused.
     """
     place = origin if callable(origin) else lambda key: f"{origin}, key '{key}'" if key else origin
-    tidied = tidy(data, kind, place)
+    tidied = _tidy(data, _type_info(kind), "", place, not strict)
     try:
         return msgspec.convert(tidied, kind, strict=strict)
     except msgspec.ValidationError as error:
         reason, _, key = str(error).partition(" - at `$")
-        raise InputError(f"{place(key.strip('.`'))}: {_in_plain_words(reason)}") from None
+        where = place(key.strip(".`"))
+        if "--" not in where and "flags" not in where:
+            reason = _with_keys_for_flags(reason, kind, key)
+        raise InputError(f"{where}: {_in_plain_words(reason)}") from None
 
 
 def tidy(data: Any, kind: type, place: Callable[[str], str]) -> Any:
     """`data` with keys and choices spelt as `kind` spells them. Unknown ones are refused."""
-    return _tidy(data, _type_info(kind), "", place)
+    return _tidy(data, _type_info(kind), "", place, False)
+
+
+def sections(kind: type) -> Iterator[tuple[str, inspect.StructType]]:
+    """`kind` and each struct inside it, with its dotted key."""
+    pending: list[tuple[str, Any]] = [("", _type_info(kind))]
+    for key, part in pending:
+        if isinstance(part, inspect.StructType):
+            yield key, part
+            pending += [(f"{key}.{f.encode_name}".lstrip("."), f.type) for f in part.fields]
+        inner = (*getattr(part, "types", ()), getattr(part, "item_type", None), getattr(part, "type", None))
+        pending += [(key, member) for member in inner if member]
+
+
+def _with_keys_for_flags(reason: str, kind: type, key: str) -> str:
+    """A section's own check names flags. Someone who wrote a file or Python is told the keys."""
+    key = re.sub(r"\[\d+\]", "", key).strip(".`")
+    names = next(({f.encode_name for f in part.fields} for at, part in sections(kind) if at == key), set())
+    return re.sub(r"--([\w-]+)", lambda m: k if (k := m[1].replace("-", "_")) in names else m[0], reason)
 
 
 def _in_plain_words(reason: str) -> str:
@@ -112,28 +135,51 @@ def _in_plain_words(reason: str) -> str:
     )
 
 
-def _tidy(value: Any, kind: inspect.Type, key: str, place: Callable[[str], str]) -> Any:
+def _tidy(value: Any, kind: inspect.Type, key: str, place: Callable[[str], str], with_units: bool) -> Any:
+    unit = None
     if isinstance(kind, inspect.Metadata):
-        if kind.extra == SECONDS.extra and isinstance(value, str):
-            return _seconds(value, place(key))
-        return _tidy(value, kind.type, key, place)
+        if kind.extra == SECONDS.extra:
+            return _seconds(value, place(key)) if isinstance(value, str) else _not_nan(value, key, place)
+        unit, kind = (kind.extra or {}).get("unit"), kind.type
     if isinstance(kind, inspect.UnionType):
+        takes_text = any(isinstance(member, inspect.StrType | inspect.LiteralType) for member in kind.types)
         for member in kind.types:
-            value = _tidy(value, member, key, place)
+            value = _tidy(value, member, key, place, with_units and not (takes_text and type(value) is str))
         return value
     if isinstance(value, dict) and isinstance(kind, inspect.StructType):
-        return _tidy_section(value, kind, key, place)
+        return _tidy_section(value, kind, key, place, with_units)
     if isinstance(value, dict) and isinstance(kind, inspect.DictType):
-        return {name: _tidy(item, kind.value_type, f"{key}.{name}", place) for name, item in value.items()}
+        return {k: _tidy(item, kind.value_type, f"{key}.{k}", place, with_units) for k, item in value.items()}
     if isinstance(value, list) and isinstance(kind, inspect.CollectionType):
-        return [_tidy(item, kind.item_type, f"{key}[{n}]", place) for n, item in enumerate(value)]
+        return [_tidy(item, kind.item_type, f"{key}[{n}]", place, with_units) for n, item in enumerate(value)]
     if isinstance(value, str) and isinstance(kind, inspect.LiteralType):
         choices = {str(choice).casefold(): choice for choice in kind.values}
         if value.strip().casefold() not in choices:
             raise InputError(f"{place(key)}: '{value}' is not known. {suggest(value, map(str, kind.values))}")
         return choices[value.strip().casefold()]
-    if isinstance(kind, inspect.FloatType) and _is_nan(value):
-        raise InputError(f"{place(key)}: give a number, not '{value}'.")
+    if isinstance(kind, inspect.FloatType):
+        value = _not_nan(value, key, place)
+        if with_units and type(value) in (str, int, float):
+            return _quantity(value, kind, unit_by_name(key) if unit is None else unit, place(key))
+    return value
+
+
+def _quantity(given: str | float, kind: inspect.FloatType, unit: str, place: str) -> str | float:
+    low = next((bound for bound in (kind.ge, kind.gt) if bound is not None), -math.inf)
+    high = next((bound for bound in (kind.le, kind.lt) if bound is not None), math.inf)
+    if isinstance(given, str) and given.strip("+- ").lower() in ("inf", "infinity"):
+        return given
+    try:
+        value = read_quantity(given, unit, high) if isinstance(given, str) else given
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None
+    if (isinstance(given, str) and not given.strip()[-1].isdecimal()) or "/" in str(given):
+        return value  # it states its unit
+    if low <= value <= high:
+        warn_of_other_unit(value, unit, place)
+    elif abs(value) < 1e30 and (hint := other_unit_hint(value, unit, low, high)):
+        bound = f"at most {high:.10g}" if value > high else f"at least {low:.10g}"
+        raise InputError(f"{place}: the value must be {bound}.{hint}")
     return value
 
 
@@ -144,16 +190,14 @@ def _seconds(text: str, place: str) -> float:
     return seconds
 
 
-def _is_nan(value: Any) -> bool:
-    return (
-        value.strip("+- ").lower() == "nan"
-        if isinstance(value, str)
-        else isinstance(value, float) and math.isnan(value)
-    )
+def _not_nan(value: Any, key: str, place: Callable[[str], str]) -> Any:
+    if isinstance(value, str | float) and str(value).strip("+- ").lower() == "nan":
+        raise InputError(f"{place(key)}: give a number, not '{value}'.")
+    return value
 
 
 def _tidy_section(
-    section: dict[str, Any], kind: inspect.StructType, key: str, place: Callable[[str], str]
+    section: dict[str, Any], kind: inspect.StructType, key: str, place: Callable[[str], str], with_units: bool
 ) -> dict[str, Any]:
     fields = {field.encode_name.casefold(): field for field in kind.fields}
     tidied: dict[str, Any] = {}
@@ -164,7 +208,7 @@ def _tidy_section(
             raise InputError(f"{place(inner_key)}: unknown key. {_cure_for_unknown(name, kind)}")
         if field.encode_name in tidied:
             raise InputError(f"{place(inner_key)}: given twice, in two spellings. Keep one.")
-        tidied[field.encode_name] = _tidy(value, field.type, inner_key, place)
+        tidied[field.encode_name] = _tidy(value, field.type, inner_key, place, with_units)
     return tidied
 
 

@@ -29,6 +29,10 @@ class _Cell(msgspec.Struct):
     noct: Annotated[float, Meta(ge=MIN_NOCT_C, le=MAX_NOCT_C)] | None = None
 
 
+def _argument(name: str) -> str:
+    return f"load_profile, argument '{name}'" if name else "load_profile"
+
+
 def load_profile(
     source: Weather,
     *,
@@ -109,7 +113,7 @@ def load_profile(
     keys = {key: value for key, value in locals().items() if value is not None and key != "source"}
     keys = {key: value.item() if hasattr(value, "item") else value for key, value in keys.items()}  # NumPy's
     own = {key: keys.pop(key) for key in _Cell.__struct_fields__ if key in keys}
-    cell, settings = convert(own, _Cell, "load_profile"), convert(keys, ProfileSettings, "load_profile")
+    cell, settings = convert(own, _Cell, _argument), convert(keys, ProfileSettings, _argument)
     if isinstance(source, str | os.PathLike):
         weather = read_source(
             msgspec.structs.replace(settings, source=os.fspath(source)), cell_temp is None, True

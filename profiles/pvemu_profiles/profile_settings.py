@@ -110,9 +110,7 @@ class ProfileSettings(msgspec.Struct, frozen=True, kw_only=True):
             if (text := getattr(self, key)) is not None:
                 unit = find_unit(text)
                 if unit is None or unit.quantity not in quantities:
-                    raise ValueError(
-                        f"'{text}' is not known as {key} (--{key.replace('_', '-')}). Give {choices}."
-                    )
+                    raise ValueError(f"'{text}' is not known as --{key.replace('_', '-')}. Give {choices}.")
                 if key == "time_unit":
                     msgspec.structs.force_setattr(self, key, unit.name)
         if self.passes < 1:

@@ -43,7 +43,9 @@ def load_bench(
     def anywhere(key: str) -> str:
         plain = re.sub(r"^channel\[\d+\]\.?|\[\d+\]", "", key)
         given = [o.origin for name, o in overrides.items() if plain and f"{name}.".startswith(f"{plain}.")]
-        return ", ".join(given) if given and (plain in overrides or not path) else in_file(key)
+        if given and (plain in overrides or not path):
+            return ", ".join(given)
+        return f"{in_file(key)}, with {', '.join(given)}" if given else in_file(key)
 
     table = _checked(read_toml(path) if path else copy.deepcopy(stored or {}), in_file)
     given = _checked(_nested(overrides), anywhere)

@@ -8,6 +8,7 @@ from pvemu.errors import InputError
 from pvemu.model.module import HALF_CELL_BELOW_V, MAX_CELLS, Module, usual_substrings
 from pvemu.model.translations.base import Translation
 from pvemu_core.ranges import DEFAULT_NOCT_C, MAX_NOCT_C, MIN_NOCT_C
+from pvemu_core.typed_values import other_unit_hint, read_quantity, warn_of_other_unit
 
 STEEPEST_DIODE = 200.0
 """The most that Voc/nNsVth may be. A real module has 10 to 35."""
@@ -16,13 +17,16 @@ _USUAL_IDEALITY = (0.7, 2.2)
 _ONE_JUNCTION_V = 0.95
 
 
-def check_range(name: str, value: float, low: float, high: float, unit: str = "") -> float:
+def check_range(name: str, value: float | str, low: float, high: float, unit: str = "") -> float:
+    """`value` as a number in `unit`. From Python it may be text, as in "19.5mA"."""
     try:
-        number = float(value)
+        number = read_quantity(value, unit, high) if isinstance(value, str) else float(value)
     except (TypeError, ValueError, OverflowError):
         number = math.nan
     if not low <= number <= high:
-        raise InputError(f"{name} = {value} is out of range. Give {f'{low:g} to {high:g} {unit}'.strip()}.")
+        span, hint = f"{low:g} to {high:g} {unit}".strip(), other_unit_hint(number, unit, low, high)
+        raise InputError(f"{name} = {value} is out of range. Give {span}.{hint}")
+    warn_of_other_unit(number, unit, name)
     return number
 
 

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 from pvemu.cli import output
 from pvemu.cli.fits import flags, results
-from pvemu.cli.flags.module import VALUES, number
+from pvemu.cli.flags.module import VALUES, add_quantity
 from pvemu.model.constants import STC_IRRADIANCE, STC_TEMP_C
 
 if TYPE_CHECKING:
@@ -21,7 +21,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         ("--cell-temp", "T", "°C", STC_TEMP_C),
     ):
         text = f"{unit} at which the values hold (default {default:g})"
-        group.add_argument(flag, type=number, default=default, metavar=metavar, help=text)
+        add_quantity(group, flag, metavar, text, default=default)
     parser.add_argument(
         "--method",
         default="exact",

@@ -4,8 +4,7 @@ import argparse
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from pvemu.cli.flags.module import add_values
-from pvemu.cli.flags.module import number as number
+from pvemu.cli.flags.module import add_quantity, add_values
 
 if TYPE_CHECKING:
     from pvemu.fitting.files.columns import Hints
@@ -29,13 +28,9 @@ def add_ratings(parser: argparse.ArgumentParser, title: str, required: bool) -> 
     )
     add_cells(group)
     group = parser.add_argument_group("for single methods")
-    group.add_argument(
-        "--voc-noct", type=number, metavar="V", help="ben-hmamou: Voc at 800 W/m² and the NOCT"
-    )
-    group.add_argument(
-        "--ideality", type=number, metavar="N", help="exact, ben-hmamou: the diode factor of a cell"
-    )
-    group.add_argument("--shunt-conductance", type=number, metavar="S", help="wu: Gsh (default 0.0025)")
+    add_quantity(group, "--voc-noct", "V", "ben-hmamou: Voc at 800 W/m² and the NOCT")
+    add_quantity(group, "--ideality", "N", "exact, ben-hmamou: the diode factor of a cell")
+    add_quantity(group, "--shunt-conductance", "S", "wu: Gsh (default 0.0025)")
     return datasheet
 
 
@@ -54,9 +49,7 @@ def add_cells(group: "argparse._ActionsContainer") -> None:
 
 def add_conditions(group: "argparse._ActionsContainer") -> None:
     for flag, metavar, unit in (("--irradiance", "G", "W/m²"), ("--cell-temp", "T", "°C")):
-        group.add_argument(
-            flag, type=number, metavar=metavar, help=f"{unit} during the sweep (default: the file's)"
-        )
+        add_quantity(group, flag, metavar, f"{unit} during the sweep (default: the file's)")
 
 
 def add_reading(parser: argparse.ArgumentParser) -> "argparse._ArgumentGroup":
@@ -66,12 +59,7 @@ def add_reading(parser: argparse.ArgumentParser) -> "argparse._ArgumentGroup":
     )
     group.add_argument("--parallel", type=count, default=1, metavar="N", help="strings in parallel in it")
     group.add_argument("--sheet", metavar="NAME", help="the sheet of a workbook, or the file in a zip")
-    group.add_argument(
-        "--area",
-        type=number,
-        metavar="CM2",
-        help="the cell's area in cm², for a file that gives a current density",
-    )
+    add_quantity(group, "--area", "CM2", "the cell's area in cm², for a file that gives a current density")
     for quantity, units in (("voltage", "V or mV"), ("current", "A, mA or mA/cm2")):
         group.add_argument(f"--{quantity}-column", metavar="NAME", help="a name, or a number from 1")
         group.add_argument(f"--{quantity}-unit", metavar="UNIT", help=f"{units}, if the file does not say")
@@ -92,7 +80,7 @@ def add_results(
     group.add_argument("--out", type=Path, metavar=metavar, help=text)
     group.add_argument("--force", action="store_true", help="replace a module file that exists")
     group.add_argument("--name", help="the module's name")
-    group.add_argument("--noct", type=number, metavar="T", help="its NOCT, °C (default 45)")
+    add_quantity(group, "--noct", "T", "its NOCT, °C (default 45)")
     group.add_argument(
         "--substrings", type=count, metavar="N", help="its bypass diodes (default: by the cells)"
     )

@@ -7,6 +7,7 @@ import msgspec
 
 from pvemu.cli import output
 from pvemu.cli.fits import flags, results
+from pvemu.cli.flags.module import add_quantity
 from pvemu.errors import InputError
 from pvemu.model.constants import STC_IRRADIANCE, STC_TEMP_C
 
@@ -16,12 +17,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "file", type=Path, metavar="FILE", help="rows of irradiance, temperature, DC voltage and DC current"
     )
     flags.add_cells(parser)
-    parser.add_argument(
-        "--resistance-series",
-        type=flags.number,
-        metavar="OHM",
-        help="hold Rs at this (default: fit one constant)",
-    )
+    add_quantity(parser, "--resistance-series", "OHM", "hold Rs at this (default: fit one constant)")
     group = flags.add_reading(parser)
     group.add_argument("--irradiance-column", metavar="NAME", help="default: plane-of-array")
     temperature = group.add_mutually_exclusive_group()

@@ -1,11 +1,13 @@
 """--module, or the four values in its place, for commands that take no bench file."""
 
 import argparse
-from typing import TYPE_CHECKING
+import math
+from typing import TYPE_CHECKING, Any
 
 from pvemu.cli import output
 from pvemu.errors import InputError
-from pvemu_core.cells import parse_number
+from pvemu_core.ranges import MAX_MODEL_TEMP_C, MAX_MODULE_CURRENT_A, MAX_MODULE_VOLTAGE_V
+from pvemu_core.typed_values import read_quantity, unit_by_name
 
 if TYPE_CHECKING:
     from pvemu.model.module import Module
@@ -17,19 +19,28 @@ VALUES = {
     "imp": ("A", "current at the maximum power point"),
 }
 _MODULE_HELP = "a CEC library name, a module file, a PAN file, or en50530:PMPP:VMPP[:thin-film]"
+_HIGHEST = {"V": MAX_MODULE_VOLTAGE_V, "A": MAX_MODULE_CURRENT_A, "°C": MAX_MODEL_TEMP_C, "": 100.0}
 _CHOICE = "--module, or its --voc, --isc, --vmp and --imp"
 
 
-def number(text: str) -> float:
-    value = parse_number(text.replace(",", "."))
-    if value is None:
-        raise argparse.ArgumentTypeError(f"'{text}' is not a number. Write it without a unit, as in 8.55.")
-    return value
+def add_quantity(
+    group: "argparse._ActionsContainer", flag: str, metavar: str, text: str, **options: Any
+) -> None:
+    """Add a flag that takes a number in the unit that its name tells, or with another unit after it."""
+
+    def read(typed: str) -> float:
+        unit = unit_by_name(flag)
+        try:
+            return read_quantity(typed, unit, _HIGHEST.get(unit, math.inf))
+        except InputError as error:
+            raise argparse.ArgumentTypeError(str(error)) from None
+
+    group.add_argument(flag, type=read, metavar=metavar, help=text, **options)
 
 
 def add_values(group: "argparse._ActionsContainer", required: bool = False) -> None:
     for name, (unit, text) in VALUES.items():
-        group.add_argument(f"--{name}", type=number, metavar=unit, required=required, help=text)
+        add_quantity(group, f"--{name}", unit, text, required=required)
 
 
 def add_flags(parser: argparse.ArgumentParser, module_help: str = _MODULE_HELP) -> None:
