@@ -14,6 +14,7 @@ from pvemu.procedures.check import acceptance
 from pvemu.procedures.check.acceptance import Acceptance, acceptance_limits, header_line, replay
 from pvemu.safety.latch import Latch
 from pvemu.safety.output import SupplyOutput
+from pvemu.scoring.timing import SupplyTiming
 from pvemu.simulation.instruments.memory import MemoryTransport
 from pvemu.simulation.instruments.serving import serve_tcp
 from pvemu_drivers.supplies.catalog import drivers
@@ -110,7 +111,7 @@ def test_a_battery_on_the_terminals_keeps_the_output_off():
 def test_too_high_a_voltage_ends_it_at_once():
     wild = manuals.Scpi("Acme,PS60,1,1.0")
     wild.terminals = lambda _: 40.0 * wild.output.is_on
-    with pytest.raises(SafetyTrip, match="gave 40 V"):
+    with pytest.raises(SafetyTrip, match="at 40 V"):
         results(wild)
     assert not wild.output.is_on
 
@@ -120,7 +121,7 @@ def test_the_command_states_its_voltage_keeps_the_limits_and_saves_a_masked_repl
     with serve_tcp(instrument) as served:
         result = cli(
             *("check", "--live", "--supply", served.resource, "--supply-timeout", 10),
-            *("--max-voltage", 4, "--rate", 20, "--log", "acme.txt", "--json"),
+            *("--driver", "scpi", "--max-voltage", 4, "--rate", 20, "--log", "acme.txt", "--json"),
         )
     assert result.code == 0, result.err
     assert "at up to 4 V and 0.5 A" in result.err
@@ -128,7 +129,7 @@ def test_the_command_states_its_voltage_keeps_the_limits_and_saves_a_masked_repl
     live = result.json["instruments"][0]["live"]
     assert [step["result"] for step in live["steps"]] == ["passed"] * 4 + ["not available"]
     assert 0 < live["timing"]["setpoint_delay_s"] < math.inf
-    assert "can score trackers" in result.json["instruments"][0]["forecast"]["trackers"]
+    assert result.json["instruments"][0]["forecast"]["trackers"] == str(SupplyTiming(**live["timing"]))
     saved = Path("acme.txt").read_text(encoding="utf-8")
     assert "AB123456" not in saved
     assert [step.detail for step in replay(Path("acme.txt"))[1]] == [step["detail"] for step in live["steps"]]
@@ -139,7 +140,18 @@ def test_the_command_states_its_voltage_keeps_the_limits_and_saves_a_masked_repl
 
 def test_a_failed_step_fails_the_command(cli):
     with serve_tcp(manuals.Scpi("Acme,PS60,1,1.0", set_level=lambda _: None)) as served:
-        result = cli("check", "--live", "--supply", served.resource, "--supply-timeout", 10, "--rate", 20)
+        result = cli(
+            "check",
+            "--live",
+            "--driver",
+            "scpi",
+            "--supply",
+            served.resource,
+            "--supply-timeout",
+            10,
+            "--rate",
+            20,
+        )
     assert result.code == 3
     assert "FAILED: 5.1 V read back as 1000 V" in result.out
 

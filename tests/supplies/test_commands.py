@@ -9,7 +9,8 @@ from pathlib import Path
 
 import pytest
 
-from pvemu.procedures.check.supply import step_between
+from pvemu.control.readback import readback_steps
+from pvemu.procedures.check.supply import shown_step
 from pvemu.safety.supply_lock import SupplyLock
 from pvemu_drivers.supplies.catalog import drivers
 
@@ -120,10 +121,10 @@ def test_check_goes_on_past_a_failure_and_logs_it(cli):
 
 @pytest.mark.parametrize(
     ("readings", "step"),
-    [([0, 0, 0], 0), ([0, 0.3], 0), ([0, 0.1, -0.1, 0.3], 0.1), ([0, 0.013, 0.03], 0), ([0, 1e-6, 2e-6], 0)],
+    [([0, 0, 0], 0), ([0, 0.3], 0), ([0, 0.1, -0.1, 0.3], 0.1), ([0, 0.0131, 0.03], 0), ([0, 1e-6, 2e-6], 0)],
 )
 def test_a_readback_step_is_claimed_only_when_it_shows(readings, step):
-    assert step_between(readings) == step
+    assert shown_step(readback_steps(0, 0)[1], readings) == step
 
 
 @contextlib.contextmanager

@@ -25,7 +25,7 @@ _UNITS = {"irradiance": "W/m²", "cell_temp": "°C", "ambient_temp": "°C", "win
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    live = "also switch on, at a low voltage, and test the supply: connect nothing to it"
+    live = "also switch on, at a low voltage and current, and test the supply: connect nothing to it"
     parser.add_argument("--live", action="store_true", help=live)
     parser.add_argument(
         "--log", type=Path, metavar="FILE", help="save the conversation, with serial numbers masked"

@@ -4,7 +4,6 @@ Only the supply's replies decide what is sent, never the clock, so that a saved 
 """
 
 import math
-from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 from typing import Literal
@@ -14,8 +13,17 @@ from msgspec.structs import replace
 
 from pvemu.control.clock import VirtualClock
 from pvemu.errors import InputError, SafetyTrip
+from pvemu.events import Event
+from pvemu.procedures.check.terminals import (
+    DISCHARGE_S,
+    POLL_S,
+    current_flows,
+    readings,
+    require_no_source,
+    small_current_a,
+)
 from pvemu.safety.latch import Latch
-from pvemu.safety.limits import Limits
+from pvemu.safety.limits import Limits, TerminalWatch
 from pvemu.safety.output import SupplyOutput, clear_old_trip
 from pvemu_drivers.errors import CommandRefused, ProtectionTrip
 from pvemu_drivers.interfaces import ArraySimulator, Clock, StreamingSupply, Supply
@@ -28,13 +36,16 @@ from pvemu_drivers.transports.resource import is_mock, is_socket
 
 BEGIN, END = "# acceptance run: ", "# end of the acceptance run"
 Result = Literal["passed", "failed", "not available"]
-_VOLTS, _AMPS, _FRACTION_OF_RATING, _HIGHEST_V = 5.0, 0.5, 0.02, 30.0
+_VOLTS, _AMPS, _FRACTION_OF_RATING, _HIGHEST_V, _HIGHEST_A = 5.0, 0.5, 0.02, 30.0, 2.0
 """A large supply gets 2 % of its ratings, since it is not accurate below that."""
-_POLL_S, _SETTLING_POLLS, _DISCHARGE_POLLS = 0.2, 15, 75
+_STEP_NAMES = ("setpoints", "over-voltage level", "readback", "off", "watchdog")
+_SETTLING_S = 3.0
 _WATCHDOG_GRACE_S = 1.5
 _LEVELS = (0.7, 0.84)
 """Of the voltage limit. The rest keeps them clear of the over-voltage level."""
 _DISCHARGED = 0.8
+_RISING = 0.02
+"""Of the wanted voltage, from one reading to the next."""
 
 
 class Step(msgspec.Struct, frozen=True):
@@ -61,7 +72,7 @@ def acceptance_limits(supply: Supply, max_voltage_v: float | None, max_current_a
     )
     return Limits(
         min(round(volts), _HIGHEST_V, max_voltage_v or math.inf, rated_v or math.inf),
-        min(round(amps, 1), max_current_a or math.inf, rated_a or math.inf),
+        min(round(amps, 1), _HIGHEST_A, max_current_a or math.inf, rated_a or math.inf),
     )
 
 
@@ -94,33 +105,55 @@ def replay(path: Path) -> tuple[Header, list[Step]]:
         link.require_finished()
 
 
+class _CurrentFlows(Exception):
+    """The terminals are not open."""
+
+
 class Acceptance:
+    """The output is on only with a small current limit. The full one is just sent and read back."""
+
     def __init__(self, output: SupplyOutput, limits: Limits, clock: Clock) -> None:
         self._output, self._supply, self._limits, self._clock = output, output.supply, limits, clock
         output.frozen_after_s = 2.0 + output.settings.timeout + 3 * self._supply.min_period_s
+        self._watch = TerminalWatch(limits, self._supply.readback_step_v, self._supply.readback_step_a)
+        self._limit_a = min(small_current_a(self._supply), limits.current_a)
+        self._flowing_a = max(self._limit_a / 2, self._supply.readback_step_a)
         self._last = (0.0, 0.0)
 
     def run(self) -> list[Step]:
-        """The output is off afterwards, whatever happens."""
-        output = self._output
+        """The output is off afterwards, whatever happens. After a failed readback it does not go on again."""
+        output, limits = self._output, self._limits
+        self._supply.read_trip()  # first, since some supplies forget a trip when they are switched off
+        require_no_source(self._supply, self._clock, limits.voltage_v / 2)
         clear_old_trip(self._supply, output.tell)
-        output.arm_protections(self._limits)
-        if not self._wait_for(lambda volts, _: abs(volts) < self._limits.voltage_v / 2, _DISCHARGE_POLLS):
-            raise InputError(
-                f"The supply reads {self._last[0]:.3g} V with its output off, so something is connected. "
-                "Disconnect it for 'pvemu check --live'."
-            )
+        for warning in output.arm_protections(limits):
+            output.tell(Event(level="warning", kind="check", message=warning))
         steps = [self._setpoints(), self._over_voltage()]
         if steps[0].result == "failed":
-            why = "the output was not switched on, since the setpoints failed"
-            return steps + [Step(name, "not available", why) for name in ("readback", "off", "watchdog")]
+            return _ended(steps, "the output was not switched on, since the setpoints failed")
+        notice = (
+            f"Switching the output on, at up to {limits.voltage_v:g} V and {limits.current_a:g} A. "
+            f"It starts with {self._limit_a:g} A, and stops if any current flows."
+        )
+        output.tell(Event(kind="check", message=notice))
         try:
             steps.append(self._readback())
+        except (_CurrentFlows, ProtectionTrip, CommandRefused) as fault:
+            steps.append(Step("readback", "failed", str(fault)))
         finally:
-            was_v = self._last[0]
             with suppress(ProtectionTrip, CommandRefused):  # the readback step has reported it
                 output.switch_off()
-        return [*steps, self._off(was_v), self._watchdog()]
+        if steps[-1].result == "failed":
+            return _ended(steps, "the test ended when the readback failed")
+        return [*steps, self._off(), self._watchdog()]
+
+    def look(self, volts: float, amps: float) -> None:
+        """With the output on: tell the guardian that the check is alive, and end it on a trip."""
+        self._beat()
+        self._watch.look(volts, amps)
+
+    def is_flowing(self, amps: float) -> bool:
+        return abs(amps) > self._flowing_a
 
     def _setpoints(self) -> Step:
         supply, volts, amps = self._supply, self._limits.voltage_v, self._limits.current_a
@@ -157,52 +190,47 @@ class Acceptance:
 
     def _readback(self) -> Step:
         """The voltage rises from one level to the next, since a supply without a load discharges slowly."""
-        readings = []
+        measured = []
         for fraction in _LEVELS:
             volts = fraction * self._limits.voltage_v
-            self._ask_for(volts, self._limits.current_a)
-            if not self._output.is_on:
-                self._output.switch_on(None)
-            has_arrived = self._wait_until_at(volts)
-            readings.append(
+            has_arrived = self._rise_to(volts)
+            # No current flows, so the supply itself may need more: a large one is inexact near zero,
+            # and an array simulator runs its smallest curve in place of one that is too small.
+            is_starved = self._last[0] < (volts if isinstance(self._supply, ArraySimulator) else volts / 2)
+            if not has_arrived and is_starved and self._limit_a < self._limits.current_a:
+                self._limit_a = self._limits.current_a
+                has_arrived = self._rise_to(volts)
+            measured.append(
                 f"{volts:.3g} V was measured as {self._last[0]:.4g} V at {abs(self._last[1]):.3g} A"
             )
-            try:
-                self._supply.check()
-            except (ProtectionTrip, CommandRefused) as fault:
-                return Step("readback", "failed", str(fault))
             if not has_arrived:
-                return Step("readback", "failed", f"{readings[-1]}. Is something connected?")
-        return Step("readback", "passed", "; ".join(readings))
+                return Step("readback", "failed", f"{measured[-1]}. Is something connected?")
+        return Step("readback", "passed", "; ".join(measured))
 
-    def _off(self, was_v: float) -> Step:
-        if was_v < self._limits.voltage_v / 10:
-            return Step("off", "not available", "the output gave no voltage while it was on")
-        has_fallen = self._wait_until_discharged(was_v)
+    def _off(self) -> Step:
+        was_v = self._last[0]
+        has_fallen = self._wait_until_discharged()
         detail = f"the voltage went from {was_v:.3g} V to {self._last[0]:.3g} V"
-        return _step(
-            "off", has_fallen, detail + ("" if has_fallen else f" in {_DISCHARGE_POLLS * _POLL_S:g} s")
-        )
+        return _step("off", has_fallen, detail + ("" if has_fallen else f" in {DISCHARGE_S:g} s"))
 
     def _watchdog(self) -> Step:
-        supply, output, volts = self._supply, self._output, _LEVELS[-1] * self._limits.voltage_v
+        supply = self._supply
         if (delay_s := supply.watchdog_delay_s) is None:
             return Step("watchdog", "not available", "the driver knows of none")
         if trip := supply.read_trip():
             return Step("watchdog", "not available", trip)
-        cause = ""
+        cause, silence_s = "", delay_s + _WATCHDOG_GRACE_S
         try:
-            output.switch_on(None)
-            self._wait_until_at(volts)
-            was_v, silence_s = self._last[0], delay_s + _WATCHDOG_GRACE_S
-            if was_v < volts / 10:
-                return Step("watchdog", "not available", "the output gave no voltage while it was on")
-            for _ in range(math.ceil(silence_s / _POLL_S)):
+            if not self._rise_to(_LEVELS[-1] * self._limits.voltage_v):
+                return Step("watchdog", "failed", "the output did not reach its voltage again")
+            for _ in range(math.ceil(silence_s / POLL_S)):
                 self._pause()
-            has_acted = self._wait_until_discharged(was_v)
+            has_acted = self._wait_until_discharged()
+        except _CurrentFlows as fault:
+            return Step("watchdog", "failed", str(fault))
         finally:
             try:
-                output.switch_off()
+                self._output.switch_off()
             except (ProtectionTrip, CommandRefused) as fault:  # which is what was to happen
                 cause = str(fault)
         if "over-" in cause:
@@ -217,47 +245,52 @@ class Acceptance:
         elif isinstance(self._supply, StreamingSupply):
             self._supply.set(*self._limits.clamp(volts, amps))
 
-    def _wait_until_at(self, wanted_v: float) -> bool:
-        """With a load on it after all, a supply may reach its current limit first."""
-        supply, limit_a = self._supply, self._limits.current_a
+    def _rise_to(self, wanted_v: float) -> bool:
+        """Switch on, and wait for this voltage with no current. Raises `_CurrentFlows` otherwise."""
+        supply, has_arrived = self._supply, False
+        self._ask_for(wanted_v, self._limit_a)
+        if not self._output.is_on:
+            self._output.switch_on(None)
         fraction = 0.15 if isinstance(supply, ArraySimulator) else 0.03  # some only approach a curve's Voc
         margin_v = fraction * wanted_v + 0.002 * (supply.rated_voltage_v or 0) + 2 * supply.readback_step_v
-        return self._wait_for(
-            lambda volts, amps: (
-                abs(volts - wanted_v) <= margin_v
-                or (0 < volts < wanted_v and abs(amps - limit_a) <= 0.1 * limit_a)
-            ),
-            _SETTLING_POLLS,
-        )
+        for volts, amps in readings(supply, self._clock, _SETTLING_S):
+            # While the voltage rises, a supply may read the current into its own output capacitor.
+            is_charging = volts > self._last[0] + _RISING * wanted_v and 0 < amps < 2 * self._limit_a
+            self._last = volts, amps
+            self.look(volts, amps)
+            if self.is_flowing(amps) and not is_charging:
+                raise _CurrentFlows(current_flows(amps))
+            if has_arrived := abs(volts - wanted_v) <= margin_v and not self.is_flowing(amps):
+                break
+        if self.is_flowing(self._last[1]):
+            raise _CurrentFlows(current_flows(self._last[1]))
+        supply.check()
+        return has_arrived
 
-    def _wait_until_discharged(self, was_v: float) -> bool:
-        return self._wait_for(lambda volts, _: volts < _DISCHARGED * was_v, _DISCHARGE_POLLS)
-
-    def _wait_for(self, condition: Callable[[float, float], bool], polls: int) -> bool:
-        for _ in range(math.ceil(polls * _POLL_S / max(_POLL_S, self._supply.min_period_s))):
-            self._pause()
-            self._last = self._supply.measure()
-            watch_reading(self._output, self._limits, self._last[0])
-            if condition(*self._last):
+    def _wait_until_discharged(self) -> bool:
+        was_v = self._last[0]
+        for volts, amps in readings(self._supply, self._clock, DISCHARGE_S):
+            self._last = volts, amps
+            if self._output.is_on:
+                self.look(volts, amps)
+            if volts < _DISCHARGED * was_v:
                 return True
         return False
 
     def _pause(self) -> None:
-        watch_reading(self._output, self._limits, 0.0)
-        self._clock.sleep_until(self._clock.now() + _POLL_S)
+        self._beat()
+        self._clock.sleep_until(self._clock.now() + POLL_S)
 
-
-def watch_reading(output: SupplyOutput, limits: Limits, volts: float) -> None:
-    """Tell the guardian that the check is alive, and end it on a trip or on far too high a voltage."""
-    if output.is_on:
-        output.beat(_POLL_S)
-        if output.latch.cause:
-            raise SafetyTrip(output.latch.cause.message)
-        if abs(volts) > 1.5 * limits.voltage_v + 1.0:
-            raise SafetyTrip(
-                f"The supply gave {volts:.4g} V, although it was limited to {limits.voltage_v:g} V."
-            )
+    def _beat(self) -> None:
+        if self._output.is_on:
+            self._output.beat(POLL_S)
+            if cause := self._output.latch.cause:
+                raise SafetyTrip(cause.message)
 
 
 def _step(name: str, has_passed: bool, detail: str) -> Step:
     return Step(name, "passed" if has_passed else "failed", detail)
+
+
+def _ended(steps: list[Step], why: str) -> list[Step]:
+    return steps + [Step(name, "not available", why) for name in _STEP_NAMES[len(steps) :]]

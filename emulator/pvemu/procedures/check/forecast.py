@@ -1,6 +1,8 @@
 """What a run will give on a supply that was checked."""
 
 import tempfile
+from pathlib import Path
+from typing import NamedTuple
 
 import msgspec
 
@@ -15,6 +17,14 @@ from pvemu.simulation.sim_settings import SimSettings
 from pvemu_drivers.errors import InstrumentError
 
 _SHORTEST_PERIOD_S, _FORECAST_STEPS = 0.2, 30
+_DRIVER_FILE = 'extends = "scpi"\ncommands.set = ["VOLT {{volts:.{}f}}", "CURR {{amps:.{}f}}"]\n'
+"""The simulated supply gets its setpoints with as few decimals as the real one."""
+
+
+class Resolution(NamedTuple):
+    readback_step_v: float
+    readback_step_a: float
+    setpoint_decimals: tuple[int, int]
 
 
 class Forecast(msgspec.Struct, frozen=True, kw_only=True):
@@ -38,15 +48,14 @@ def forecast_run(
     module: Module,
     conditions: tuple[float, float],
     tick_s: float,
-    step_v: float,
-    step_a: float,
+    resolution: Resolution,
     timing: SupplyTiming | None = None,
 ) -> Forecast:
     """`timing` is known only once the supply has been timed with its output on."""
     best_s = DELAYS_PER_PERIOD * (tick_s + max(tick_s, 1 / (loop.rate or HIGHEST_DEFAULT_RATE_HZ))) / 2
     shortest_s = timing.shortest_tracker_period_s if timing else best_s
     trackers = (
-        f"This bench can score trackers that step every {time_text(shortest_s)} or more slowly."
+        str(timing)
         if timing
         else f"Trackers that step faster than every {time_text(shortest_s)} cannot be scored on this link. "
         "The supply itself may be much slower: pvemu check --live measures it."
@@ -57,8 +66,8 @@ def forecast_run(
         load=channel.sim.load,
         tracker_period=period_s,
         latency=min(tick_s, 1.0),
-        readback_step_v=step_v,
-        readback_step_a=step_a,
+        readback_step_v=resolution.readback_step_v,
+        readback_step_a=resolution.readback_step_a,
     )
     if timing:
         averaging_s = timing.refresh_s if timing.refresh_s > 1.5 * tick_s else 0.0
@@ -80,6 +89,8 @@ def forecast_run(
     }
     irradiance, cell_temp = conditions
     with tempfile.TemporaryDirectory() as folder:
+        driver = Path(folder, "forecast.toml")
+        driver.write_text(_DRIVER_FILE.format(*resolution.setpoint_decimals), encoding="utf-8")
         try:
             with Emulator(
                 module=module,
@@ -88,7 +99,8 @@ def forecast_run(
                 duration=_FORECAST_STEPS * period_s,
                 rate=loop.rate,
                 virtual_time=True,
-                out=folder,
+                driver=str(driver),
+                out=Path(folder, "run"),
                 settings=keys | {"loop.law": loop.law},
             ) as run:
                 score = run.wait()

@@ -1,5 +1,6 @@
 """The part of `pvemu check` that switches the output on: the acceptance run, and the supply's timing."""
 
+import math
 from collections.abc import Callable
 from contextlib import ExitStack, closing
 
@@ -7,6 +8,7 @@ import msgspec
 
 from pvemu.bench.settings import BenchSettings, ChannelSettings
 from pvemu.control.pacing import measure_pace, measure_timing
+from pvemu.errors import InputError, SafetyTrip
 from pvemu.events import Event
 from pvemu.procedures.check.acceptance import (
     END,
@@ -14,8 +16,8 @@ from pvemu.procedures.check.acceptance import (
     Step,
     acceptance_limits,
     header_line,
-    watch_reading,
 )
+from pvemu.procedures.check.terminals import current_flows
 from pvemu.safety.guardian import Guardian
 from pvemu.safety.latch import Latch
 from pvemu.safety.limits import Limits
@@ -28,6 +30,8 @@ from pvemu_drivers.transports.logged import Log
 
 _TIMED_RISE = 0.6
 """Of the voltage limit. The rest is room for a first reading above 0."""
+_CHARGING_S = 1.0
+"""A current that lasts longer is not the one that charges the supply's own output capacitor."""
 
 
 class LiveReport(msgspec.Struct, frozen=True, kw_only=True):
@@ -52,12 +56,16 @@ def check_live(
 ) -> LiveReport:
     """The supply is opened again by its driver's name, as the guardian and a replay open it."""
     with closing(open_at(channel.supply)) as found:
+        if not found.is_recognised:
+            raise InputError(
+                f"No driver knows '{found.identity}', so it is not switched on. It could be a load, an AC "
+                "source, or a supply that switches several outputs at once. Name its driver with --driver. "
+                "For a DC supply with one output, that is --driver scpi."
+            )
         limits = acceptance_limits(found, channel.limits.max_voltage, channel.limits.max_current)
         settings = found.reopen_settings(channel.supply) or channel.supply
     if load_dialect(channel.supply.driver):
         settings = msgspec.structs.replace(settings, driver=channel.supply.driver)
-    notice = f"Switching {settings.resource} on, at up to {limits.voltage_v:g} V and {limits.current_a:g} A."
-    tell(Event(kind="check", message=notice))
     if log:
         log(header_line(settings, limits))
     latch, dialect, timing = Latch(), load_dialect(settings.driver), None
@@ -66,25 +74,34 @@ def check_live(
         supply = stack.enter_context(closing(open_at(settings)))
         output = SupplyOutput("1", supply, settings, dialect, latch, guardian, bench.safety.keep_trying, tell)
         stack.callback(output.switch_off)
-        steps = Acceptance(output, limits, clock).run()
+        acceptance = Acceptance(output, limits, clock)
+        steps = acceptance.run()
         if log:
             log(END)
         if isinstance(supply, StreamingSupply) and all(step.result != "failed" for step in steps):
-            timing = _timing(output, supply, limits, clock, bench.loop.rate)
+            timing = _timing(acceptance, output, supply, limits, clock, bench.loop.rate)
     return LiveReport(voltage_v=limits.voltage_v, current_a=limits.current_a, steps=steps, timing=timing)
 
 
 def _timing(
-    output: SupplyOutput, supply: StreamingSupply, limits: Limits, clock: Clock, rate_hz: float | None
+    acceptance: Acceptance,
+    output: SupplyOutput,
+    supply: StreamingSupply,
+    limits: Limits,
+    clock: Clock,
+    rate_hz: float | None,
 ) -> SupplyTiming | None:
+    """It needs the full current limit, so it runs only once the terminals have been found open."""
+    open_at_s = math.inf
+
+    def look(volts: float, amps: float) -> None:
+        nonlocal open_at_s
+        acceptance.look(volts, amps)
+        open_at_s = min(open_at_s, clock.now()) if acceptance.is_flowing(amps) else clock.now()
+        if clock.now() - open_at_s > _CHARGING_S:
+            raise SafetyTrip(current_flows(amps))
+
     output.arm_protections(limits)
     period_s = 1 / (rate_hz or measure_pace(supply, clock).default_rate_hz)
     output.switch_on(None)
-    return measure_timing(
-        supply,
-        clock,
-        period_s,
-        _TIMED_RISE * limits.voltage_v,
-        limits,
-        lambda volts, _: watch_reading(output, limits, volts),
-    )
+    return measure_timing(supply, clock, period_s, _TIMED_RISE * limits.voltage_v, limits, look)

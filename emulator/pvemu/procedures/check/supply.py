@@ -1,6 +1,5 @@
 """Trying a supply, and forecasting a run on it."""
 
-import itertools
 import math
 import statistics
 from collections.abc import Callable, Sequence
@@ -12,19 +11,21 @@ from pvemu.bench.scenario import ScenarioBuilder
 from pvemu.bench.settings import BenchSettings, ChannelSettings, Conditions
 from pvemu.control.clock import RealClock
 from pvemu.control.pacing import measure_pace
+from pvemu.control.readback import ReadbackStep, readback_steps
 from pvemu.errors import InputError
 from pvemu.events import Event
 from pvemu.model.array import Array
 from pvemu.model.constants import STC_IRRADIANCE
 from pvemu.model.module import Module
 from pvemu.model.translations.en50530 import en50530_module
-from pvemu.procedures.check.forecast import Forecast, forecast_run
+from pvemu.procedures.check.forecast import Forecast, Resolution, forecast_run
 from pvemu.procedures.check.live import LiveReport, check_live
+from pvemu.procedures.check.terminals import require_no_source
 from pvemu.safety.envelope import Envelope
 from pvemu.safety.supply_lock import SupplyLock
 from pvemu.simulation.wiring import open_simulated_supply
 from pvemu_drivers.errors import ProtectionTrip
-from pvemu_drivers.interfaces import ArraySimulator, Supply
+from pvemu_drivers.interfaces import StreamingSupply, Supply
 from pvemu_drivers.supplies.catalog import find_driver, load_dialect
 from pvemu_drivers.supplies.opening import open_supply
 from pvemu_drivers.supplies.settings import SupplySettings
@@ -33,7 +34,6 @@ from pvemu_drivers.transports.logged import Log
 _READINGS, _READING_FOR_S = 30, 0.5
 _WATCHDOG_S = 5.0
 _STAND_IN_VMP, _STAND_IN_IMP = 32.0, 8.0
-_FINEST_STEP = 1e-4
 
 
 class SupplyReport(msgspec.Struct, frozen=True, kw_only=True):
@@ -101,19 +101,21 @@ def check_supply(
             refusal = str(error)
             warnings.append(f"A run would be refused. {refusal}")
         limits = envelope.limits(curves, open_ended=False)
+        require_no_source(supply, clock, limits.voltage_v)
         warnings += supply.prepare(limits.voltage_v, limits.current_a, _WATCHDOG_S)
         pace = measure_pace(supply, clock)
         spans_s, readings = _timed_readings(supply, clock)
-    known = (supply.readback_step_v, supply.readback_step_a)
-    step_v, step_a = map(max, known, map(step_between, zip(*readings, strict=True)))
+    estimators = readback_steps(supply.readback_step_v, supply.readback_step_a)
+    step_v, step_a = map(shown_step, estimators, zip(*readings, strict=True))
     if not (supply.rated_voltage_v and supply.rated_current_a):
         warnings.append("The supply's ratings are not known. Give --rated-voltage and --rated-current.")
     if loop.rate and loop.rate > pace.highest_rate_hz:
         warnings.append(f"The supply allows about {pace.highest_rate_hz:g} Hz, not {loop.rate:g} Hz.")
     forecast = None
-    if not isinstance(supply, ArraySimulator):
+    if isinstance(supply, StreamingSupply):
         timing = live.timing if live else None
-        forecast = forecast_run(channel, loop, module, conditions, pace.tick_s, step_v, step_a, timing)
+        resolution = Resolution(step_v, step_a, supply.setpoint_decimals)
+        forecast = forecast_run(channel, loop, module, conditions, pace.tick_s, resolution, timing)
     driver = None
     if not channel.supply.python_class:
         driver = load_dialect(channel.supply.driver) or find_driver(supply.driver_name)
@@ -136,20 +138,10 @@ def check_supply(
     )
 
 
-def step_between(readings: Sequence[float]) -> float:
-    """The step of which all differences between the readings are multiples, or 0 if they show none.
-
-    It takes three levels, since two may be any number of steps apart.
-    """
-    gaps = [higher - lower for lower, higher in itertools.pairwise(sorted(set(readings)))]
-    step = min(gaps, default=0.0)
-    if (
-        len(gaps) < 2
-        or step < _FINEST_STEP
-        or any(abs(math.remainder(gap, step)) > step / 20 for gap in gaps)
-    ):
-        return 0.0
-    return float(f"{step:.3g}")
+def shown_step(estimator: ReadbackStep, readings: Sequence[float]) -> float:
+    """With the output off, fewer than three levels may be a mere offset, which says nothing of the step."""
+    estimator.learn(readings if len(set(readings)) >= 3 else ())
+    return estimator.size
 
 
 def _timed_readings(supply: Supply, clock: RealClock) -> tuple[list[float], list[tuple[float, float]]]:
