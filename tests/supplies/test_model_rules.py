@@ -339,9 +339,17 @@ class HastyUsb(MemoryTransport):
         super().write(message)
 
     def read_until(self, terminator, timeout_s=None):
-        if self._now() - self.written_s < 0.01:
-            self._buffer = type(self._buffer)()
+        self.lose_if_hasty()
         return super().read_until(terminator, timeout_s)
+
+    def read_bytes(self, count, timeout_s=None):
+        self.lose_if_hasty()
+        return super().read_bytes(count, timeout_s)
+
+    def lose_if_hasty(self):
+        if self._now() - self.written_s < 0.01:
+            self._buffer = b""
+            self._on_the_way.clear()
 
 
 class Spd(manuals.Scpi):
