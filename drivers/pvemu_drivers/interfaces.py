@@ -212,8 +212,8 @@ class Sensor(ABC):
     def close(self) -> None: ...
 
 
-class AcMeter(ABC):
-    """Measures what the device under test delivers to the grid."""
+class Meter(ABC):
+    """Measures a power: what the device under test delivers to the grid or a battery, or what it takes."""
 
     identity: str
     min_period_s: float = 0.2
@@ -223,6 +223,10 @@ class AcMeter(ABC):
 
     @abstractmethod
     def close(self) -> None: ...
+
+
+AcMeter = Meter
+"""The name under which plug-ins for release 1.1 know it."""
 
 
 @dataclass(frozen=True, slots=True)

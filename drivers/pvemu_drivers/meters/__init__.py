@@ -1,1 +1,1 @@
-"""Meters for the AC side of the device under test."""
+"""Power meters, at the output or the input of the device under test."""

@@ -4,14 +4,14 @@ import re
 
 from pvemu_drivers.connection import Connected, Connection
 from pvemu_drivers.errors import ReplyError
-from pvemu_drivers.interfaces import AcMeter
+from pvemu_drivers.interfaces import Meter
 from pvemu_drivers.meters.settings import MeterSettings
 from pvemu_drivers.scpi import parse_number
 
 _HEADER_AND_UNIT = re.compile(r"^\s*:?[A-Za-z][\w:]*\s+|(?<=\d)\s*W\s*$", re.ASCII)
 
 
-class PowerAnalyser(Connected[MeterSettings], AcMeter):
+class PowerAnalyser(Connected[MeterSettings], Meter):
     def __init__(self, settings: MeterSettings, connection: Connection) -> None:
         super().__init__(settings, connection)
         with connection.scpi() as scpi:
@@ -35,6 +35,4 @@ class PowerAnalyser(Connected[MeterSettings], AcMeter):
                 f"The meter's reply {reply[:80]!a} has {len(cells)} value(s). "
                 "Say which are active power with `fields`."
             )
-        return sum(
-            parse_number(_HEADER_AND_UNIT.sub("", cells[n - 1]), "The AC power") for n in fields or [1]
-        )
+        return sum(parse_number(_HEADER_AND_UNIT.sub("", cells[n - 1]), "The power") for n in fields or [1])

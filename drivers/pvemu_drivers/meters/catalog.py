@@ -1,13 +1,14 @@
-"""The AC meter drivers."""
+"""The power meter drivers."""
 
 from pvemu_drivers.catalog import MODBUS_KEYS, Driver, PolledCatalog
-from pvemu_drivers.interfaces import AcMeter
+from pvemu_drivers.interfaces import Clock, Meter, Transport
 from pvemu_drivers.link_settings import LinkDefaults
 from pvemu_drivers.meters.analyser import PowerAnalyser
 from pvemu_drivers.meters.settings import MeterSettings
 from pvemu_drivers.meters.sunspec_inverter import SunSpecInverter
+from pvemu_drivers.transports.logged import Log
 
-MeterDriver = Driver[MeterSettings, AcMeter]
+MeterDriver = Driver[MeterSettings, Meter]
 _SHIPPED: tuple[MeterDriver, ...] = (
     Driver(
         name="scpi",
@@ -30,4 +31,15 @@ _SHIPPED: tuple[MeterDriver, ...] = (
     ),
 )
 CATALOG = PolledCatalog("meter", "pvemu.meters", lambda: _SHIPPED, usual=lambda _: "scpi")
-open_meter = CATALOG.open
+
+
+def open_meter(
+    settings: MeterSettings,
+    *,
+    transport: Transport | None = None,
+    clock: Clock | None = None,
+    log: Log | None = None,
+) -> Meter:
+    """A bench can have two, so each error names this one's flag."""
+    with settings.naming_errors():
+        return CATALOG.open(settings, transport=transport, clock=clock, log=log)

@@ -18,7 +18,7 @@ _HEADINGS = {
     "array-simulator": "Solar array simulators (--driver)",
     "sensor": "Sensors (--sensor-driver)",
     "tracer": "Array testers (--tracer-driver)",
-    "meter": "AC meters (--meter-driver)",
+    "meter": "Power meters (--meter-driver)",
 }
 _CAVEAT = (
     "No driver has been tested on real hardware. Run 'pvemu check --live' first, with nothing connected."

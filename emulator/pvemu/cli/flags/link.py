@@ -15,7 +15,7 @@ def add_link_flags(parser: argparse.ArgumentParser, section: str, drivers: str, 
     """A group with --SECTION RESOURCE, --SECTION-driver and the line's settings."""
     group = parser.add_argument_group(section)
     places = "sim, HOST:PORT, a serial port or a VISA name"
-    add_setting(group, f"--{section}", f"{section}.resource", "RESOURCE", places)
+    add_setting(group, f"--{section}".replace("_", "-"), f"{section}.resource", "RESOURCE", places)
     add_key(group, "driver", "NAME", drivers)
     if has_address:
         add_key(group, "address", "N", "its Modbus address")
@@ -28,7 +28,7 @@ def add_link_flags(parser: argparse.ArgumentParser, section: str, drivers: str, 
 
 def add_key(group: Group, key: str, metavar: str | None, text: str) -> None:
     """Add --SECTION-KEY to a section's group. A metavar with a comma marks a list."""
-    flag, dotted = f"--{group.title}-{key.replace('_', '-')}", f"{group.title}.{key}"
+    flag, dotted = f"--{group.title}-{key}".replace("_", "-"), f"{group.title}.{key}"
     if metavar and "," in metavar:
         group.add_argument(
             flag,

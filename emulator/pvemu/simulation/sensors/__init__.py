@@ -1,1 +1,1 @@
-"""Simulated sensors, array testers and AC meters, which speak the real protocols."""
+"""Simulated sensors, array testers and meters, which speak the real protocols."""

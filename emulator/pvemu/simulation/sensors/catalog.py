@@ -17,7 +17,7 @@ from pvemu.simulation.sensors.line import SimulatedLineSensor
 from pvemu.simulation.sensors.modbus import ModbusResponder
 from pvemu.simulation.sensors.scpi import Conditions
 from pvemu.simulation.sensors.tracers import SimulatedIvSwinger, SimulatedKeithley
-from pvemu_drivers.interfaces import AcMeter, Clock, Reading, Sensor, Tracer
+from pvemu_drivers.interfaces import Clock, Meter, Reading, Sensor, Tracer
 from pvemu_drivers.meters import catalog as meters
 from pvemu_drivers.meters.settings import MeterSettings
 from pvemu_drivers.sensors import catalog as sensors
@@ -56,11 +56,12 @@ def open_simulated_tracer(settings: TracerSettings, module: Module | None, log: 
 
 
 def open_simulated_meter(
-    settings: MeterSettings, ac_power_w: Callable[[], float], clock: Clock, log: Log | None
-) -> AcMeter:
+    settings: MeterSettings, power_w: Callable[[], float], clock: Clock, log: Log | None
+) -> Meter:
     # A bench file written for a real analyser must also run simulated.
-    settings = MeterSettings(resource=settings.resource, driver=settings.driver, period=settings.period)
-    link = MemoryTransport(simulated_meter(meters.CATALOG.named_by(settings).name, ac_power_w), clock)
+    settings = type(settings)(resource=settings.resource, driver=settings.driver, period=settings.period)
+    with settings.naming_errors():
+        link = MemoryTransport(simulated_meter(meters.CATALOG.named_by(settings).name, power_w), clock)
     return meters.open_meter(settings, transport=link, clock=clock, log=log)
 
 

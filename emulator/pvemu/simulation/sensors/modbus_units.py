@@ -80,12 +80,12 @@ def sunspec_station(conditions: Conditions) -> SunSpecUnit:
 
 
 def sunspec_inverter(power_w: Callable[[], float]) -> SunSpecUnit:
-    """Model 103, with the finest scale factor that holds the power."""
+    """Model 103, with the finest scale factor that holds the power, which is its input and its output."""
 
     def models() -> dict[int, list[int]]:
         watts, points = power_w(), [_NOT_IMPLEMENTED_UNSIGNED] * 50
         exponent = math.ceil(math.log10(max(abs(watts), 32.0) / 32_000))
-        points[12:14] = round(watts / 10**exponent), exponent
+        points[12:14] = points[29:31] = round(watts / 10**exponent), exponent
         return {103: points}
 
     return SunSpecUnit("Simulated inverter", models)
