@@ -1,147 +1,178 @@
-"""How kernels are compiled, and how Python calls them at the least cost."""
+"""Compiles the numerical functions with numba, through its documented interface only.
 
+A kernel is compiled for the types in its annotations and for no others. An int or a numpy scalar is
+converted, so it never starts a compilation inside the loop. The machine code is loaded from numba's cache
+at the kernel's first call. If it is not there, `pvemu.precompile` first fills the cache with every kernel.
+"""
+
+import ctypes
+import functools
 import logging
-import math
+import os
+import subprocess
+import sys
+import threading
 from collections.abc import Callable
 from contextlib import suppress
-from typing import Any, TypeVar, cast
+from typing import Annotated, Any, TypeVar, cast, get_args, get_origin, get_type_hints
 
 import numba
-from llvmlite import ir
+import numpy as np
 from numba import extending
-from numba.core import cgutils, event, runtime
+from numba.core import event
+from numpy.typing import NDArray
 
 F = TypeVar("F", bound=Callable[..., Any])
 
+# A kernel's arguments are floats, bools, or annotated with their numba types as these are.
+Vector = Annotated[NDArray[np.float64], numba.float64[::1]]
+Matrix = Annotated[NDArray[np.float64], numba.float64[:, ::1]]
+IndexVector = Annotated[NDArray[np.int64], numba.int64[::1]]
+IndexMatrix = Annotated[NDArray[np.int64], numba.int64[:, ::1]]
+
 # Division by zero gives inf, as in numpy, and a·b + c may be fused. Nothing else is relaxed.
 _OPTIONS = {"error_model": "numpy", "fastmath": {"contract"}}
-_COMPILING_ONCE = "Compiling the solver. This takes some seconds, and only on first use."
+_COMPILING_ONCE = "Compiling the solver and the simulator. This takes about half a minute, on first use only."
 _COMPILING_EACH_TIME = (
-    "Compiling the solver. No cache folder is writable, so this is repeated at every start. "
-    "To keep the result, set the environment variable NUMBA_CACHE_DIR to a writable folder."
+    "The compiled solver cannot be saved, so it is compiled again at every start. "
+    "Set the environment variable NUMBA_CACHE_DIR to a writable folder with free space."
 )
+_LOADING = threading.RLock()
 
 
-class _CompileNotice(event.Listener):  # type: ignore[misc]
-    """Explains the wait, once in a process. Unless a program sets up logging, it goes to standard error."""
+class Kernel:
+    """A function that is replaced by its machine code at the first call."""
 
-    def __init__(self) -> None:
-        self.texts: dict[Any, str] = {}
-        self._is_told = False
+    # With `__call__` as a slot, a call reaches the machine code without a Python method in between.
+    __slots__ = ("__call__", "_function", "_machine_code", "_nogil")
+    _can_save = True  # shared by all kernels
+
+    def __init__(self, function: Callable[..., Any], nogil: bool) -> None:
+        self._function, self._nogil = function, nogil
+        self._machine_code: Any = None
+        self.__call__: Callable[..., Any] = self._first_call
+        KERNELS.append(self)
+
+    def _first_call(self, *arguments: Any) -> Any:
+        self.__call__ = self.load()
+        return self.__call__(*arguments)
+
+    def compile(self, signature: Any) -> Any:
+        return self.load().get_overload(signature)
+
+    def load(self) -> Any:
+        """The machine code. If the cache lacks it, all kernels are compiled first."""
+        with _LOADING:
+            if self._machine_code is None and Kernel._can_save:
+                with suppress(OSError):  # `machine_code` reports it
+                    self._load_or_precompile()
+            return self.machine_code()
+
+    def machine_code(self) -> Any:
+        """From the cache, or else compiled now. No fault of the cache stops this."""
+        if Kernel._can_save:
+            try:
+                self.save()
+            except OSError:
+                Kernel._can_save = False
+                logging.getLogger(__name__).warning(_COMPILING_EACH_TIME)
+        if self._machine_code is None:
+            self._machine_code = self._jit(self._signatures(), cache=False)
+        return self._machine_code
+
+    def save(self) -> None:
+        """Compile it into the cache, unless it is there. Raises OSError if the cache cannot be written."""
+        if self._machine_code is not None:  # a kernel that calls it has seen to that
+            return
+        cached = self._open_cache()
+        try:
+            self._machine_code = self._jit(self._signatures(), cache=True)
+        except OSError:
+            raise
+        except Exception:  # a damaged file can raise almost anything; a fault in the kernel is raised again
+            cached.recompile()  # this empties the kernel's cache
+            self._machine_code = self._jit(self._signatures(), cache=True)
+
+    def _load_or_precompile(self) -> None:
+        self._open_cache()
+        try:
+            with event.install_listener("numba:compile", _RefuseToCompile(self._function)):
+                self._machine_code = self._jit(self._signatures(), cache=True)
+        except Exception:  # missing or damaged
+            _precompile_all()
+
+    def _open_cache(self) -> Any:
+        try:
+            return self._jit(None, cache=True)
+        except RuntimeError as error:  # numba found no writable folder, as for a user without a home
+            raise OSError(error) from error
+
+    def _signatures(self) -> list[tuple[Any, ...]]:
+        """Usually one. Where annotations list two types, the first ones go together, as do the second."""
+        hints = get_type_hints(self._function, include_extras=True)
+        choices = [_numba_types(hint) for name, hint in hints.items() if name != "return"]
+        return [tuple(types[n % len(types)] for types in choices) for n in range(max(map(len, choices)))]
+
+    def _jit(self, signatures: list[tuple[Any, ...]] | None, cache: bool) -> Any:
+        return numba.njit(signatures, cache=cache, nogil=self._nogil, **_OPTIONS)(self._function)
+
+
+KERNELS: list[Kernel] = []
+"""All that have been imported, in that order."""
+
+# To another kernel, a kernel looks like its machine code.
+extending.typeof_impl.register(Kernel, lambda called, context: numba.typeof(called.machine_code()))
+
+
+def kernel(function: F) -> F:
+    """A short function that Python and other kernels can call, with positional arguments."""
+    return cast(F, Kernel(function, nogil=False))
+
+
+def long_kernel(function: F) -> F:
+    """A kernel that lets other threads run meanwhile."""
+    return cast(F, Kernel(function, nogil=True))
+
+
+def inner(function: F) -> F:
+    """A step that only kernels call. It is inlined, so that a loop around it can be vectorised."""
+    return cast(F, extending.register_jitable(forceinline=True, **_OPTIONS)(function))
+
+
+def _numba_types(hint: Any) -> tuple[Any, ...]:
+    if get_origin(hint) is Annotated:
+        return get_args(hint)[1:]
+    if issubclass(hint, ctypes.Structure):
+        return (numba.from_dtype(np.dtype(hint)),)
+    return ({float: numba.float64, bool: numba.boolean}[hint],)
+
+
+class _RefuseToCompile(event.Listener):  # type: ignore[misc]
+    """Turns a miss in the cache into an exception. numba has no call that only loads."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self._function = function
 
     def on_start(self, started: Any) -> None:
-        if not self._is_told and (text := self.texts.get(started.data["dispatcher"])):
-            self._is_told = True
-            logging.getLogger(__name__).warning(text)
+        if started.data["dispatcher"].py_func is self._function:  # other threads may compile their own
+            raise LookupError("not in the cache")
 
     def on_end(self, ended: Any) -> None:
         pass
 
 
-_NOTICE = _CompileNotice()
-event.register("numba:compile", _NOTICE)
-
-
-def kernel(function: F) -> F:
-    """A short kernel, cached on disk."""
-    return _cached(function, nogil=False)
-
-
-def long_kernel(function: F) -> F:
-    """A kernel that lets other threads run meanwhile."""
-    return _cached(function, nogil=True)
-
-
-def _cached(function: F, nogil: bool) -> F:
-    try:
-        dispatcher = numba.njit(cache=True, nogil=nogil, **_OPTIONS)(function)
-    except RuntimeError:  # no cache folder is writable, as for a service's user without a home
-        dispatcher = numba.njit(nogil=nogil, **_OPTIONS)(function)
-        _NOTICE.texts[dispatcher] = _COMPILING_EACH_TIME
-    else:
-        _tune_cache(getattr(dispatcher, "_cache", None))
-        _NOTICE.texts[dispatcher] = _COMPILING_ONCE
-    return cast(F, dispatcher)
-
-
-def _tune_cache(cache: Any) -> None:
-    """Let a cached kernel load without numba's compiler, which with scipy.linalg takes 0.3 s to import.
-
-    Machine code needs only numba's runtime. If these private names ever go, loading is merely slower.
-    """
-    if not (hasattr(cache, "_load_overload") and hasattr(runtime, "rtsys")):
+@functools.cache
+def _precompile_all() -> None:
+    """Once in a process. Whatever this fails to save is compiled when it is needed."""
+    logging.getLogger(__name__).warning(_COMPILING_ONCE)
+    if not sys.executable or getattr(sys, "frozen", False):  # a bundled program has no Python to start
         return
-    save = cache.save_overload
-
-    def load_overload(signature: Any, context: Any) -> Any:
-        runtime.rtsys.initialize(context)
-        with suppress(Exception):
-            return cache._load_overload(signature, context)
-        with suppress(OSError):
-            cache.flush()  # it is damaged, so the kernel is compiled and saved afresh
-        return None
-
-    def save_overload(signature: Any, compiled: Any) -> None:
-        with suppress(OSError):  # a full disk must not stop a run
-            save(signature, compiled)
-
-    cache.load_overload, cache.save_overload = load_overload, save_overload
-
-
-def inner(function: F) -> F:
-    """A step that only kernels call. It is inlined, so that a loop around it can be vectorised."""
-    options = {"forceinline": True, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    return cast(F, numba.njit(**options, **_OPTIONS)(function))
-
-
-def direct(function: F, namespace: dict[str, Any], name: str, tables: int = 0, objects: bool = False) -> F:
-    """A kernel's machine code, which on its first call takes the place of the global `name`.
-
-    This skips numba's choice among types, and an int can never start a compilation inside the loop.
-    The first `tables` arguments must be C-ordered 2-D float64 arrays, and the rest numbers.
-    With `objects`, the rest are passed as they are, for `as_float`.
-    """
-
-    def load(*arguments: Any) -> Any:
-        other = _PYTHON_OBJECT if objects else numba.float64
-        signature = (numba.float64[:, ::1],) * tables + (other,) * (len(arguments) - tables)
-        namespace[name] = cast(Any, function).compile(signature)
-        return namespace[name](*arguments)
-
-    return cast(F, load)
-
-
-class _PythonObject(numba.types.Opaque):  # type: ignore[misc]
-    """An argument that reaches the kernel as it is."""
-
-
-_PYTHON_OBJECT = _PythonObject("pvemu_object")
-extending.register_model(_PythonObject)(extending.models.OpaqueModel)
-extending.unbox(_PythonObject)(lambda kind, given, context: extending.NativeValue(given))
-
-
-@extending.intrinsic  # type: ignore[untyped-decorator]
-def as_float(typing_context: Any, value: Any, float_type: Any) -> Any:
-    """In a short kernel: the value of a Python float or int, and NaN for any other object."""
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        python, (given, kind) = context.get_python_api(builder), arguments
-        given_type = python.get_type(given)
-
-        def call(name: str, result_type: Any, *objects: Any) -> Any:
-            form = ir.FunctionType(result_type, [python.pyobj] * len(objects))
-            return builder.call(cgutils.get_or_insert_function(builder.module, form, name), objects)
-
-        result = cgutils.alloca_once_value(builder, python.double(math.nan))
-        is_float = cgutils.is_true(builder, call("PyType_IsSubtype", ir.IntType(32), given_type, kind))
-        with builder.if_else(is_float) as (then, otherwise):
-            with then:
-                builder.store(python.float_as_double(given), result)
-            with otherwise:
-                builder.store(call("PyLong_AsDouble", python.double, given), result)
-                with builder.if_then(python.c_api_error()):
-                    python.err_clear()
-                    builder.store(python.double(math.nan), result)
-        return builder.load(result)
-
-    return numba.float64(value, float_type), generate
+    # In a process of its own, because it imports the layers above this one.
+    with suppress(OSError):
+        subprocess.run(
+            [sys.executable, "-P", "-m", "pvemu.precompile"],
+            env=os.environ | {"PYTHONPATH": os.pathsep.join(map(str, sys.path))},
+            stdin=subprocess.DEVNULL,
+            capture_output=True,
+            check=False,
+        )

@@ -5,17 +5,11 @@ from typing import Any
 
 from pvemu.errors import InputError
 from pvemu.model import kernels
-from pvemu.model.compiled import direct
 from pvemu.model.curve import DARK, Curve
 from pvemu.model.solver import currents_at, v_from_i
 
 PARAMETER_NAMES = ("photocurrent", "saturation_current", "resistance_series", "resistance_shunt", "nNsVth")
 _NUMBER = (float, int)
-
-_key_points = direct(kernels.key_points, globals(), "_key_points")
-_current = direct(kernels.current, globals(), "_current")
-_voltage = direct(kernels.voltage, globals(), "_voltage")
-_distance = direct(kernels.distance, globals(), "_distance")
 
 
 def named_parameters(*five: float) -> dict[str, Any]:
@@ -36,9 +30,9 @@ class JunctionCurve(Curve):
     NsVbi: float
 
     def distance(self, voltage_v: float, current_a: float) -> float:
-        return _distance(
-            voltage_v,
-            current_a,
+        return kernels.distance(
+            float(voltage_v),
+            float(current_a),
             self.isc,
             self.voc,
             self.il,
@@ -87,16 +81,16 @@ class DiodeCurve(JunctionCurve):
         self.nNsVth = nNsVth
         self.d2mutau = 0.0
         self.NsVbi = math.inf
-        self.isc, self.voc, self.imp, self.vmp, self.pmp = _key_points(il, i0, rs, rsh, nNsVth)
+        self.isc, self.voc, self.imp, self.vmp, self.pmp = kernels.key_points(il, i0, rs, rsh, nNsVth)
         if not 0.0 <= self.pmp < math.inf:
             raise self._unphysical()
 
     def current(self, voltage_v: Any) -> Any:
-        solve: Any = _current if isinstance(voltage_v, _NUMBER) else currents_at
+        solve: Any = kernels.current if isinstance(voltage_v, _NUMBER) else currents_at
         return solve(voltage_v, self.il, self.i0, self.rs, self.rsh, self.nNsVth)
 
     def voltage(self, current_a: Any) -> Any:
-        solve: Any = _voltage if isinstance(current_a, _NUMBER) else v_from_i
+        solve: Any = kernels.voltage if isinstance(current_a, _NUMBER) else v_from_i
         return solve(current_a, self.il, self.i0, self.rs, self.rsh, self.nNsVth)
 
     def wired(

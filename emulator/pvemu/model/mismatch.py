@@ -50,23 +50,25 @@ def mismatched_curve(
     if halves == 1 and feeders:
         reverse_a = min(reverse_a, _most_reverse_current(curves, unlit, kinds))
     weights = np.bincount(layout.ravel()) / layout.size
-    volts, sunk, starts = _outlines(curves, unlit, weights, most_a, -far_v, -reverse_a - 0.01 * most_a)
+    volts, minus_amps, starts = _outlines(curves, unlit, weights, most_a, -far_v, -reverse_a - 0.01 * most_a)
     if halves > 1:
-        volts, sunk, starts = polylines.add(volts, sunk / halves, starts, pairs)
+        volts, minus_amps, starts = polylines.add(volts, minus_amps / halves, starts, pairs)
     if settings.bypass_diodes:
         floor_v = -settings.bypass_drop * substrings
-        volts, sunk, starts = polylines.clamp(volts, sunk, starts, floor_v, float(sunk.min()) - most_a)
-    sunk, volts, starts = polylines.add(sunk, volts, starts, kinds)
+        volts, minus_amps, starts = polylines.clamp(
+            volts, minus_amps, starts, floor_v, float(minus_amps.min()) - most_a
+        )
+    minus_amps, volts, starts = polylines.add(minus_amps, volts, starts, kinds)
     volts /= substrings
     if settings.blocking_diodes:
-        volts, sunk, starts = _blocked((volts - settings.blocking_drop, sunk, starts), far_v)
+        volts, minus_amps, starts = _blocked((volts - settings.blocking_drop, minus_amps, starts), far_v)
     if len(kinds) > 1:
         tolerances = np.minimum(_STRING_TOLERANCE * strings / np.bincount(order), _TOLERANCE)
-        volts, sunk, starts = polylines.thin(volts, sunk, starts, tolerances)
+        volts, minus_amps, starts = polylines.simplify(volts, minus_amps, starts, tolerances)
     if strings > 1:
-        volts, sunk, _ = polylines.add(volts, sunk, starts, np.sort(order).reshape(1, -1))
+        volts, minus_amps, _ = polylines.add(volts, minus_amps, starts, np.sort(order).reshape(1, -1))
     ripple = _ROUNDING_RIPPLE if any(isinstance(c, JunctionCurve) for c in curves) else MEASURED_RIPPLE
-    return TableCurve.through(volts + sunk * settings.cable_resistance, -sunk, _TOLERANCE, ripple)
+    return TableCurve.through(volts + minus_amps * settings.cable_resistance, -minus_amps, _TOLERANCE, ripple)
 
 
 def _most_reverse_current(curves: Sequence[Curve], unlit: Sequence[bool], strings: Indices) -> float:

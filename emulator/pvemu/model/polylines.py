@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pvemu.model import kernels, omega
-from pvemu.model.compiled import inner, long_kernel
+from pvemu.model.compiled import IndexMatrix, IndexVector, Matrix, Vector, inner, long_kernel
 from pvemu.model.curve import Floats
 
 Indices = NDArray[np.int64]
@@ -35,24 +35,25 @@ def _next_root(root: float, step: float, peak_shift: float) -> float:
 
 @long_kernel
 def outlines(
-    coefficients: Floats, weights: Floats, faint_a: float, lowest_v: float, lowest_a: float
+    coefficients: Matrix, weights: Vector, faint_a: float, lowest_v: float, lowest_a: float
 ) -> Bundle:
     """Volts against minus amps for each row of coefficients, from `lowest_v` to `lowest_a`.
 
     `weights` are the rows' fractions of the array. A small part needs fewer points, since the errors of
     many parts average out, provided that their points are staggered.
     """
-    block = np.empty((2, len(coefficients) * _MOST_POINTS))  # malloc keeps one large block for the next curve
-    volts, sunk = block[0], block[1]
+    # One large block is faster than two, because malloc keeps it for the next curve.
+    block = np.empty((2, len(coefficients) * _MOST_POINTS))
+    volts, minus_amps = block[0], block[1]
     starts = np.zeros(len(coefficients) + 1, np.int64)
     n = 0
     for k in range(len(coefficients)):
         row = coefficients[k]
         il, i0, rs, rsh, a, d2mutau, vbi = row[0], row[1], row[2], row[3], row[4], row[5], row[6]
-        for share in (1.0, 0.1, 0.01, 0.001):
-            vd = share * lowest_v
+        for fraction in (1.0, 0.1, 0.01, 0.001):
+            vd = fraction * lowest_v
             amps = kernels.junction(vd, il, i0, rsh, a, d2mutau, vbi)[0]
-            volts[n], sunk[n] = vd - rs * amps, -amps
+            volts[n], minus_amps[n] = vd - rs * amps, -amps
             n += 1
         scale_a, gsh = max(il, i0, faint_a), 1.0 / rsh
         root = math.sqrt(i0 / scale_a)
@@ -64,7 +65,7 @@ def outlines(
             amps = il + i0 - scale_a * root * root - vd * gsh
             if d2mutau > 0.0:
                 amps -= il * d2mutau / (vbi - vd)
-            volts[n], sunk[n] = vd - rs * amps, -amps
+            volts[n], minus_amps[n] = vd - rs * amps, -amps
             n += 1
             if amps < lowest_a:
                 break
@@ -75,7 +76,7 @@ def outlines(
                 root = min(root, math.exp(offset + 0.5 * (vd + longest_v) / a))
             vd = 2.0 * a * (omega.log(root) - offset)
         starts[k + 1] = n
-    return volts[:n], sunk[:n], starts
+    return volts[:n], minus_amps[:n], starts
 
 
 @inner
@@ -89,10 +90,10 @@ def _add_two(
     while j < end and x[j] < x[first]:
         j += 1
     while i < second and j < end:
-        # Unsigned places spare the test for x[-1]. A sign bit chooses, as a branch is often mispredicted.
-        second_is_next: Any = (
-            np.float64(x[np.uint64(j)] - x[np.uint64(i)] + 0.0).view(np.int64) >> 63
-        )  # -1 or 0
+        # With unsigned indices numba does not test for negative ones. The sign bit chooses the next
+        # point, because the processor would often mispredict a branch here.
+        gap = np.float64(x[np.uint64(j)] - x[np.uint64(i)] + 0.0)
+        second_is_next: Any = gap.view(np.int64) >> 63  # -1 or 0
         swap = (i ^ j) & second_is_next
         own, other = np.uint64(i ^ swap), np.uint64(j ^ swap)
         short, before = x[other] - x[own], other - np.uint64(1)
@@ -103,7 +104,7 @@ def _add_two(
 
 
 @long_kernel
-def add(x: Floats, y: Floats, starts: Indices, groups: Indices) -> Bundle:
+def add(x: Vector, y: Vector, starts: IndexVector, groups: IndexMatrix) -> Bundle:
     """For each row of `groups`, which is sorted, the sum of the polylines that it lists."""
     total = longest = 0
     for group in groups:
@@ -150,7 +151,7 @@ def _copy(x: Floats, y: Floats, start: int, end: int, to_x: Floats, to_y: Floats
 
 
 @long_kernel
-def clamp(x: Floats, y: Floats, starts: Indices, floor_x: float, lowest_y: float) -> Bundle:
+def clamp(x: Vector, y: Vector, starts: IndexVector, floor_x: float, lowest_y: float) -> Bundle:
     """What a diode does: each polyline stops at `floor_x`, and from there runs straight to `lowest_y`."""
     new_x, new_y = np.empty(x.size + 2 * starts.size), np.empty(x.size + 2 * starts.size)
     new_starts = np.zeros(starts.size, np.int64)
@@ -166,7 +167,7 @@ def clamp(x: Floats, y: Floats, starts: Indices, floor_x: float, lowest_y: float
 
 
 @long_kernel
-def thin(x: Floats, y: Floats, starts: Indices, tolerances: Floats) -> Bundle:
+def simplify(x: Vector, y: Vector, starts: IndexVector, tolerances: Vector) -> Bundle:
     """Without the points that a chord passes within the polyline's tolerance, a fraction of their y."""
     new_x, new_y, new_starts = np.empty(x.size), np.empty(x.size), np.zeros(starts.size, np.int64)
     for k in range(starts.size - 1):

@@ -3,7 +3,7 @@
 import math
 import os
 from collections.abc import Callable
-from typing import Any, overload
+from typing import Annotated, Any, overload
 
 import numpy as np
 from numba import extending, types
@@ -11,28 +11,15 @@ from numpy.typing import ArrayLike
 
 from pvemu.errors import InputError
 from pvemu.model import kernels
-from pvemu.model.compiled import as_float, direct, kernel, long_kernel
+from pvemu.model.compiled import Vector, long_kernel
 from pvemu.model.curve import Floats
 
 _POINTS_PER_THREAD = 100_000  # fewer do not repay the start of a thread
 _NUMBERS = frozenset((float, int, np.float64))
 
-
-@kernel
-def _current_of_objects(kind: type, v: Any, il: Any, i0: Any, rs: Any, rsh: Any, a: Any) -> float:
-    """NaN unless all are numbers. In Python, that test would take longer than the solution."""
-    return kernels.current(
-        as_float(v, kind),
-        as_float(il, kind),
-        as_float(i0, kind),
-        as_float(rs, kind),
-        as_float(rsh, kind),
-        as_float(a, kind),
-    )
-
-
-_current_if_numbers = direct(_current_of_objects, globals(), "_current_if_numbers", objects=True)
-_voltage = direct(kernels.voltage, globals(), "_voltage")
+_READ_ONLY = types.Array(types.float64, 1, "C", readonly=True)  # it takes a writable array too
+_Given = Annotated[Floats, _READ_ONLY]
+_Parameter = Annotated[float | Floats, types.float64, _READ_ONLY]
 
 
 @overload
@@ -46,9 +33,11 @@ def i_from_v(v: Any, il: Any, i0: Any, rs: Any, rsh: Any, nNsVth: Any) -> Any:
 
     Numbers give a float. Arrays are broadcast together and give an array. NaN gives NaN.
     """
-    amps = _current_if_numbers(float, v, il, i0, rs, rsh, nNsVth)
-    # Arrays give NaN here, and so do unphysical parameters. The long way deals with both.
-    return amps if amps == amps else _solve(_currents, v, il, i0, rs, rsh, nNsVth)
+    if _NUMBERS.issuperset((type(v), type(il), type(i0), type(rs), type(rsh), type(nNsVth))):
+        amps = kernels.current(v, il, i0, rs, rsh, nNsVth)
+        if amps == amps:  # unphysical parameters give NaN, and `_solve` explains them
+            return amps
+    return _solve(_currents, v, il, i0, rs, rsh, nNsVth)
 
 
 @overload
@@ -60,7 +49,7 @@ def v_from_i(
 def v_from_i(i: Any, il: Any, i0: Any, rs: Any, rsh: Any, nNsVth: Any) -> Any:
     """Volts at `i` amps; otherwise as `i_from_v`. With no shunt, a current beyond reach gives -inf."""
     if _NUMBERS.issuperset((type(i), type(il), type(i0), type(rs), type(rsh), type(nNsVth))):
-        volts = _voltage(i, il, i0, rs, rsh, nNsVth)
+        volts = kernels.voltage(i, il, i0, rs, rsh, nNsVth)
         if volts == volts:
             return volts
     return _solve(_voltages, i, il, i0, rs, rsh, nNsVth)
@@ -71,7 +60,7 @@ def currents_at(volts: Any, *five: float) -> Any:
     if type(volts) is not np.ndarray or volts.dtype != np.float64 or volts.ndim != 1:
         return i_from_v(volts, *five)
     amps = np.empty(volts.size)
-    _run_in_threads(_currents, amps, _flat(volts, volts.shape), *map(float, five))
+    _run_in_threads(_currents, amps, volts.ravel(), *map(float, five))
     return amps
 
 
@@ -81,7 +70,7 @@ def _solve(loop: Callable[..., None], *arguments: Any) -> Any:
         shape = np.broadcast(given, *parameters).shape
     except (TypeError, ValueError) as error:
         raise InputError(f"Give numbers, or arrays whose shapes fit together ({error}).") from None
-    # Two forms only, so that each loop is compiled twice at most: all numbers, or all arrays.
+    # The kernels take the parameters either all as numbers or all as arrays.
     if any(parameter.size != 1 for parameter in parameters):
         columns: list[Any] = [_flat(parameter, shape) for parameter in parameters]
         unphysical = np.any
@@ -97,10 +86,7 @@ def _solve(loop: Callable[..., None], *arguments: Any) -> Any:
 
 
 def _flat(values: Floats, shape: tuple[int, ...]) -> Floats:
-    """Always contiguous and read-only, since numba compiles anew for each kind of array."""
-    flat = (values if values.shape == shape else np.broadcast_to(values, shape)).ravel()
-    flat.flags.writeable = False
-    return flat
+    return (values if values.shape == shape else np.broadcast_to(values, shape)).ravel()
 
 
 def _run_in_threads(loop: Callable[..., None], solved: Floats, *columns: Any) -> None:
@@ -135,7 +121,15 @@ extending.overload(_item, strict=False, jit_options={"forceinline": True})(_comp
 
 
 @long_kernel
-def _currents(amps: Floats, volts: Floats, il: Any, i0: Any, rs: Any, rsh: Any, a: Any) -> None:
+def _currents(
+    amps: Vector,
+    volts: _Given,
+    il: _Parameter,
+    i0: _Parameter,
+    rs: _Parameter,
+    rsh: _Parameter,
+    a: _Parameter,
+) -> None:
     # The first loop has no branch, so it is vectorised. The second mends the rare limiting cases.
     first = 0
     while first < amps.size and _item(rs, first) == 0.0:  # as all along the EN 50530 curve
@@ -152,7 +146,15 @@ def _currents(amps: Floats, volts: Floats, il: Any, i0: Any, rs: Any, rsh: Any, 
 
 
 @long_kernel
-def _voltages(volts: Floats, amps: Floats, il: Any, i0: Any, rs: Any, rsh: Any, a: Any) -> None:
+def _voltages(
+    volts: Vector,
+    amps: _Given,
+    il: _Parameter,
+    i0: _Parameter,
+    rs: _Parameter,
+    rsh: _Parameter,
+    a: _Parameter,
+) -> None:
     for n in range(volts.size):
         volts[n] = kernels.voltage(
             amps[n], _item(il, n), _item(i0, n), _item(rs, n), _item(rsh, n), _item(a, n)

@@ -7,17 +7,12 @@ from numpy.typing import ArrayLike
 
 from pvemu.errors import InputError
 from pvemu.model import table_kernels
-from pvemu.model.compiled import direct
 from pvemu.model.curve import DARK, Curve, Floats, Peak
 
 MAX_POINTS = 20_000
 _MOST_CURRENT_LEFT = 0.35
 MEASURED_RIPPLE = 0.01
 """In measured points, a dip in power of less than this fraction is noise, not a valley."""
-
-_current = direct(table_kernels.current, globals(), "_current", tables=1)
-_voltage = direct(table_kernels.voltage, globals(), "_voltage", tables=1)
-_distance = direct(table_kernels.distance, globals(), "_distance", tables=1)
 
 
 class TableCurve(Curve):
@@ -59,19 +54,19 @@ class TableCurve(Curve):
 
     def current(self, voltage_v: Any) -> Any:
         if isinstance(voltage_v, (float, int)):
-            return self.isc * _current(self._table, voltage_v / self.voc)
+            return self.isc * table_kernels.current(self._table, voltage_v / self.voc)
         return self.isc * self._look_up(np.divide(voltage_v, self.voc, dtype=np.float64), True)
 
     def voltage(self, current_a: Any) -> Any:
         if isinstance(current_a, (float, int)):
-            return self.voc * _voltage(self._table, current_a / self.isc)
+            return self.voc * table_kernels.voltage(self._table, current_a / self.isc)
         return self.voc * self._look_up(np.divide(current_a, self.isc, dtype=np.float64), False)
 
     def _look_up(self, given: Floats, given_is_voltage: bool) -> Floats:
         return table_kernels.look_up_each(self._table, given.ravel(), given_is_voltage).reshape(given.shape)
 
     def distance(self, voltage_v: float, current_a: float) -> float:
-        return _distance(self._table, voltage_v / self.voc, current_a / self.isc)
+        return table_kernels.distance(self._table, voltage_v / self.voc, current_a / self.isc)
 
     def wired(
         self, series: float, parallel: float, resistance_ohm: float = 0.0, drop_v: float = 0.0

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from pvemu.model.compiled import inner, kernel, long_kernel
+from pvemu.model.compiled import Matrix, Vector, inner, kernel, long_kernel
 from pvemu.model.curve import Floats
 
 
@@ -22,7 +22,7 @@ def _segment(table: Floats, x_weight: float, y_weight: float, target: float) -> 
 
 
 @kernel
-def current(table: Floats, x: float) -> float:
+def current(table: Matrix, x: float) -> float:
     if x <= 0.0:
         return 1.0
     n = _segment(table, 1.0, 0.0, x) + 1
@@ -31,7 +31,7 @@ def current(table: Floats, x: float) -> float:
 
 
 @kernel
-def voltage(table: Floats, y: float) -> float:
+def voltage(table: Matrix, y: float) -> float:
     if y >= 1.0:
         return 0.0
     n = _segment(table, 0.0, 1.0, -y) + 1
@@ -40,7 +40,7 @@ def voltage(table: Floats, y: float) -> float:
 
 
 @long_kernel
-def look_up_each(table: Floats, given: Floats, given_is_voltage: bool) -> Floats:
+def look_up_each(table: Matrix, given: Vector, given_is_voltage: bool) -> Floats:
     found = np.empty(given.size)
     for n in range(given.size):
         found[n] = current(table, given[n]) if given_is_voltage else voltage(table, given[n])
@@ -56,7 +56,7 @@ def _squared_distance(table: Floats, n: int, x: float, y: float) -> float:
 
 
 @kernel
-def distance(table: Floats, x: float, y: float) -> float:
+def distance(table: Matrix, x: float, y: float) -> float:
     """Searches both ways from where the diagonal meets the curve, until nothing can be nearer."""
     if math.isnan(x + y):
         return math.nan
@@ -148,7 +148,7 @@ def _thinned(table: Floats, peaks: Floats, tolerance: float) -> Floats:
 
 @long_kernel
 def tabulate(
-    volts: Floats, amps: Floats, tolerance: float, ripple: float
+    volts: Vector, amps: Vector, tolerance: float, ripple: float
 ) -> tuple[Floats, Floats, float, float]:
     """The table, peaks, Isc and Voc of points that fall from V ≤ 0 to I ≤ 0."""
     table, isc, voc = _first_quadrant(volts, amps)

@@ -1,22 +1,23 @@
 """The single-diode equation less Merten's recombination current, il·d2mutau/(NsVbi − V − I·rs)."""
 
 import math
-from typing import Any
+from typing import Annotated, Any
 
+import numba
 import numpy as np
 
 from pvemu.model import kernels
-from pvemu.model.compiled import direct, kernel, long_kernel
+from pvemu.model.compiled import Vector, kernel, long_kernel
 from pvemu.model.curve import DARK, Curve, Floats
 from pvemu.model.diode_curve import JunctionCurve
 
-_AMPS_AT_VOLTS, _VOLTS_AT_AMPS = 1.0, 0.0
+_Coefficients = Annotated[tuple[float, ...], numba.types.UniTuple(numba.float64, 7)]
 
 
 @kernel
 def _solve(
     given: float,
-    way: float,
+    given_is_voltage: bool,
     il: float,
     i0: float,
     rs: float,
@@ -27,7 +28,7 @@ def _solve(
 ) -> float:
     # Recombination only lowers the diode voltage, so the root without it lies above. The equation
     # is convex there, and Newton's method comes down to the root without overshooting.
-    if way == _AMPS_AT_VOLTS:
+    if given_is_voltage:
         vd = given + rs * kernels.current(given, il, i0, rs, rsh, a)
     else:
         vd = kernels.voltage(given, il, i0, 0.0, rsh, a)
@@ -37,37 +38,31 @@ def _solve(
     amps = 0.0
     for _ in range(200):
         amps, slope, _bend = kernels.junction(vd, il, i0, rsh, a, d2mutau, vbi)
-        step = (
-            (vd - rs * amps - given) / (1.0 - rs * slope) if way == _AMPS_AT_VOLTS else (amps - given) / slope
-        )
-        if not math.isfinite(step) or (way == _AMPS_AT_VOLTS and vd - step >= vbi):
+        step = (vd - rs * amps - given) / (1.0 - rs * slope) if given_is_voltage else (amps - given) / slope
+        if not math.isfinite(step) or (given_is_voltage and vd - step >= vbi):
             return -math.inf
         vd, amps = vd - step, amps - slope * step
         if step < 1e-8 * min(a, vbi - vd):
             break
-    return amps if way == _AMPS_AT_VOLTS else vd - rs * given
+    return amps if given_is_voltage else vd - rs * given
 
 
 @long_kernel
-def _solve_each(given: Floats, way: float, coefficients: tuple[float, ...]) -> Floats:
+def _solve_each(given: Vector, given_is_voltage: bool, coefficients: _Coefficients) -> Floats:
     il, i0, rs, rsh, a, d2mutau, vbi = coefficients
     solved = np.empty(given.size)
     for n in range(given.size):
-        solved[n] = _solve(given[n], way, il, i0, rs, rsh, a, d2mutau, vbi)
+        solved[n] = _solve(given[n], given_is_voltage, il, i0, rs, rsh, a, d2mutau, vbi)
     return solved
 
 
 @kernel
-def _solve_key_points(
+def _key_points(
     il: float, i0: float, rs: float, rsh: float, a: float, d2mutau: float, vbi: float
 ) -> tuple[float, float, float, float, float]:
-    isc = _solve(0.0, _AMPS_AT_VOLTS, il, i0, rs, rsh, a, d2mutau, vbi)
-    voc = _solve(0.0, _VOLTS_AT_AMPS, il, i0, rs, rsh, a, d2mutau, vbi)
+    isc = _solve(0.0, True, il, i0, rs, rsh, a, d2mutau, vbi)
+    voc = _solve(0.0, False, il, i0, rs, rsh, a, d2mutau, vbi)
     return kernels.power_peak(isc, voc, il, i0, rs, rsh, a, d2mutau, vbi)
-
-
-_solve_one = direct(_solve, globals(), "_solve_one")
-_key_points = direct(_solve_key_points, globals(), "_key_points")
 
 
 class ThinFilmCurve(JunctionCurve):
@@ -85,16 +80,17 @@ class ThinFilmCurve(JunctionCurve):
             raise self._unphysical()
 
     def current(self, voltage_v: Any) -> Any:
-        return self._solved(voltage_v, _AMPS_AT_VOLTS)
+        return self._solved(voltage_v, given_is_voltage=True)
 
     def voltage(self, current_a: Any) -> Any:
-        return self._solved(current_a, _VOLTS_AT_AMPS)
+        return self._solved(current_a, given_is_voltage=False)
 
-    def _solved(self, given: Any, way: float) -> Any:
+    def _solved(self, given: Any, given_is_voltage: bool) -> Any:
         if isinstance(given, float | int):
-            return _solve_one(given, way, *self.coefficients)
+            return _solve(given, given_is_voltage, *self.coefficients)
         values = np.array(given, dtype=np.float64)
-        return _solve_each(values.ravel(), way, tuple(map(float, self.coefficients))).reshape(values.shape)
+        coefficients = tuple(map(float, self.coefficients))
+        return _solve_each(values.ravel(), given_is_voltage, coefficients).reshape(values.shape)
 
     def wired(
         self, series: float, parallel: float, resistance_ohm: float = 0.0, drop_v: float = 0.0

@@ -5,7 +5,7 @@ from typing import Annotated
 
 from msgspec import Meta
 
-from pvemu.model.compiled import direct, kernel
+from pvemu.model.compiled import kernel
 from pvemu.model.constants import STC_IRRADIANCE, STC_TEMP_C
 from pvemu.model.curve import Curve
 from pvemu.model.diode_curve import DiodeCurve
@@ -57,9 +57,6 @@ def solve_constants(imp: float, vmp: float, gsh: float) -> tuple[float, float, f
     return (1.0 - gsh) / math.expm1(1.0 / c2), c2, rs, gsh
 
 
-_solve_constants = direct(solve_constants, globals(), "_solve_constants")
-
-
 class Wu(Translation, frozen=True, kw_only=True):
     isc: Amps
     voc: _Volts
@@ -84,7 +81,7 @@ class Wu(Translation, frozen=True, kw_only=True):
         light_factor = math.log(math.e + self.beta * (irradiance - STC_IRRADIANCE))
         voc = self.voc * max(1.0 - self.mu * warming, LEAST_FRACTION) * light_factor
         ohms = voc / isc
-        c1, c2, rs, gsh = _solve_constants(
+        c1, c2, rs, gsh = solve_constants(
             self.imp / self.isc, self.vmp / self.voc, self.shunt_conductance * ohms
         )
         return DiodeCurve(isc, c1 * isc, rs * ohms, ohms / gsh if gsh else math.inf, c2 * voc)
