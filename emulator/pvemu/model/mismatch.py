@@ -13,7 +13,7 @@ from pvemu.model.diode_curve import JunctionCurve
 from pvemu.model.polylines import Bundle, Indices
 from pvemu.model.table_curve import MEASURED_RIPPLE, TableCurve
 
-MAX_UNLIKE_PARTS = 5_000
+MAX_DISTINCT_PARTS = 5_000
 _TOLERANCE = 2e-5  # of the current, for dropping points from the finished curve
 _STRING_TOLERANCE = 1e-6  # of the whole current, for dropping points from each string before they are added
 _ROUNDING_RIPPLE = 1e-9
@@ -24,45 +24,49 @@ _FAINT = 1e-4  # of the largest Isc: fainter parts are drawn no more finely
 def mismatched_curve(
     curves: Sequence[Curve], unlit: Sequence[bool], layout: Indices, settings: ArraySettings
 ) -> Curve:
-    """`layout[string, module, substring, half]` says which module's curve that part has a share of.
+    """`layout[string, module, substring, half]` is the index in `curves` of that part's conditions.
 
-    The last axis has length 1 unless the halves of half-cut modules differ. An unlit curve lends
-    its diode, and no photocurrent.
+    The last axis has length 1 unless the halves of half-cut modules differ. Of a curve that is
+    marked as unlit, only the diode is used, without the photocurrent.
     """
     strings, modules, substrings, halves = layout.shape
-    most_a, most_v = max(c.isc for c in curves), max(c.voc for c in curves)
-    if most_a <= 0:
+    max_isc, max_voc = max(c.isc for c in curves), max(c.voc for c in curves)
+    if max_isc <= 0:
         return DARK
     pairs, parts = _distinct_rows(layout.reshape(-1, halves)) if halves > 1 else (layout, layout)
-    kinds, order = _distinct_rows(parts.reshape(strings, -1))
-    if kinds.size * halves > MAX_UNLIKE_PARTS:
-        unlike_parts = halves * (len(kinds) + np.count_nonzero(np.diff(kinds)))
-        if unlike_parts > MAX_UNLIKE_PARTS:
+    distinct, order = _distinct_rows(parts.reshape(strings, -1))
+    if distinct.size * halves > MAX_DISTINCT_PARTS:
+        distinct_parts = halves * (len(distinct) + np.count_nonzero(np.diff(distinct)))
+        if distinct_parts > MAX_DISTINCT_PARTS:
             raise InputError(
-                f"The array has {unlike_parts} parts that differ, and the limit is {MAX_UNLIKE_PARTS}. "
+                f"The array has {distinct_parts} parts that differ, and the limit is {MAX_DISTINCT_PARTS}. "
                 "Give more of them the same light and temperature."
             )
     # Each outline must reach as far as all the others can push it. Until the end, volts are those of
     # a whole module and amps of a whole cell, so that the modules' parameters serve as they are.
-    far_v = 2.0 * (modules * most_v + settings.bypass_drop) * substrings
-    feeders = (1 if settings.blocking_diodes else strings) * halves - 1
-    reverse_a = feeders * most_a
-    if halves == 1 and feeders:
-        reverse_a = min(reverse_a, _most_reverse_current(curves, unlit, kinds))
+    far_v = 2.0 * (modules * max_voc + settings.bypass_drop) * substrings
+    other_paths = (1 if settings.blocking_diodes else strings) * halves - 1
+    reverse_a = other_paths * max_isc
+    if halves == 1 and other_paths:
+        reverse_a = min(reverse_a, _most_reverse_current(curves, unlit, distinct))
     weights = np.bincount(layout.ravel()) / layout.size
-    volts, minus_amps, starts = _outlines(curves, unlit, weights, most_a, -far_v, -reverse_a - 0.01 * most_a)
+    volts, minus_amps, starts = _outlines(
+        curves, unlit, weights, max_isc, -far_v, -reverse_a - 0.01 * max_isc
+    )
     if halves > 1:
         volts, minus_amps, starts = polylines.add(volts, minus_amps / halves, starts, pairs)
     if settings.bypass_diodes:
         floor_v = -settings.bypass_drop * substrings
         volts, minus_amps, starts = polylines.clamp(
-            volts, minus_amps, starts, floor_v, float(minus_amps.min()) - most_a
+            volts, minus_amps, starts, floor_v, float(minus_amps.min()) - max_isc
         )
-    minus_amps, volts, starts = polylines.add(minus_amps, volts, starts, kinds)
+    minus_amps, volts, starts = polylines.add(minus_amps, volts, starts, distinct)
     volts /= substrings
     if settings.blocking_diodes:
-        volts, minus_amps, starts = _blocked((volts - settings.blocking_drop, minus_amps, starts), far_v)
-    if len(kinds) > 1:
+        volts, minus_amps, starts = _with_blocking_diodes(
+            (volts - settings.blocking_drop, minus_amps, starts), far_v
+        )
+    if len(distinct) > 1:
         tolerances = np.minimum(_STRING_TOLERANCE * strings / np.bincount(order), _TOLERANCE)
         volts, minus_amps, starts = polylines.simplify(volts, minus_amps, starts, tolerances)
     if strings > 1:
@@ -85,7 +89,7 @@ def _distinct_rows(rows: Indices) -> tuple[Indices, Indices]:
     return np.array(list(seen), dtype=np.int64), np.array(which, dtype=np.int64)
 
 
-def _blocked(strings: Bundle, far_v: float) -> Bundle:
+def _with_blocking_diodes(strings: Bundle, far_v: float) -> Bundle:
     """A blocking diode is a bypass diode in the mirror: it holds the current at zero."""
     return _mirrored(polylines.clamp(*_mirrored(strings), 0.0, -far_v))
 
@@ -99,7 +103,7 @@ def _outlines(
     curves: Sequence[Curve],
     unlit: Sequence[bool],
     weights: Floats,
-    most_a: float,
+    max_isc: float,
     lowest_v: float,
     lowest_a: float,
 ) -> Bundle:
@@ -107,9 +111,9 @@ def _outlines(
     if len(rows) == len(curves):
         coefficients = np.array(rows, dtype=np.float64)
         coefficients[np.array(unlit), 0] = 0.0
-        return polylines.outlines(coefficients, weights, _FAINT * most_a, lowest_v, lowest_a)
+        return polylines.outlines(coefficients, weights, _FAINT * max_isc, lowest_v, lowest_a)
     lines = [
-        _sampled(DARK if dark else curve, _LEAK * most_a, lowest_v, lowest_a)
+        _sampled(DARK if dark else curve, _LEAK * max_isc, lowest_v, lowest_a)
         for curve, dark in zip(curves, unlit, strict=True)
     ]
     volts, amps = (np.concatenate(column) for column in zip(*lines, strict=True))

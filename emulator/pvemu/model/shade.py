@@ -26,7 +26,7 @@ def _along_strings(shape: Shape, cover: Floats) -> Floats:
     return np.broadcast_to(cover.reshape(shape[1:]), shape).copy()
 
 
-def _first(shape: Shape, fraction: float) -> Floats:
+def _start_of_strings(shape: Shape, fraction: float) -> Floats:
     """So much of each string, in whole substrings: at least one, and where possible not all."""
     count = shape[1] * shape[2]
     return _along_strings(
@@ -50,22 +50,24 @@ def _one_module(shape: Shape) -> Floats:
 
 def _half_string(shape: Shape) -> Floats:
     """half of each string"""
-    return _first(shape, 0.5)
+    return _start_of_strings(shape, 0.5)
 
 
 def _most_of_string(shape: Shape) -> Floats:
     """three quarters of each string"""
-    return _first(shape, 0.75)
+    return _start_of_strings(shape, 0.75)
 
 
 def _steps(shape: Shape) -> Floats:
     """a third of each string at full depth, and a third at half depth"""
-    return (_first(shape, 0.34) + _first(shape, 0.67)) / 2
+    return (_start_of_strings(shape, 0.34) + _start_of_strings(shape, 0.67)) / 2
 
 
 def _corner(shape: Shape) -> Floats:
     """half of the first string, and less of each one after it"""
-    return np.array([_first((1, *shape[1:]), 0.5 * (1 - n / shape[0]))[0] for n in range(shape[0])])
+    return np.array(
+        [_start_of_strings((1, *shape[1:]), 0.5 * (1 - n / shape[0]))[0] for n in range(shape[0])]
+    )
 
 
 def _edge(shape: Shape) -> Floats:
@@ -114,7 +116,7 @@ class ShadePlan:
     def __init__(self, settings: ArraySettings, shape: Shape, half_cut: bool) -> None:
         self._shape, self._period_s = shape, settings.shade_period
         by_half = any(patch.half for patch in settings.patch)
-        self._halves = 2 if by_half or (half_cut and _depth(settings.shade) > len(shape)) else 1
+        self._halves = 2 if by_half or (half_cut and _nesting(settings.shade) > len(shape)) else 1
         if by_half and not half_cut:
             raise InputError("array.patch: `half` needs a half-cut module. Set half_cut in its module file.")
         self._patches, covered = settings.patch, [self._covered(patch) for patch in settings.patch]
@@ -184,8 +186,8 @@ class ShadePlan:
         return fixed
 
 
-def _depth(lists: Any) -> int:
-    return 1 + max(map(_depth, lists), default=0) if isinstance(lists, list | tuple) else 0
+def _nesting(lists: Any) -> int:
+    return 1 + max(map(_nesting, lists), default=0) if isinstance(lists, list | tuple) else 0
 
 
 def _fill(target: Floats, fractions: Any, axes: tuple[str, ...]) -> None:

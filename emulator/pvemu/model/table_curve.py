@@ -10,7 +10,7 @@ from pvemu.model import table_kernels
 from pvemu.model.curve import DARK, Curve, Floats, Peak
 
 MAX_POINTS = 20_000
-_MOST_CURRENT_LEFT = 0.35
+_MAX_LAST_CURRENT = 0.35  # as a fraction of the first; with more, too much of the curve is missing
 MEASURED_RIPPLE = 0.01
 """In measured points, a dip in power of less than this fraction is noise, not a valley."""
 
@@ -19,7 +19,7 @@ class TableCurve(Curve):
     """Through measured points, in any order. Noise that makes the current rise is averaged out."""
 
     # The table and peaks are fractions of Voc and Isc, so that a scaled copy costs nothing.
-    __slots__ = ("_best", "_peaks", "_table")
+    __slots__ = ("_global_peak", "_peaks", "_table")
 
     def __init__(self, volts: ArrayLike, amps: ArrayLike) -> None:
         if not self._tabulate(*_falling_points(volts, amps), 0.0, MEASURED_RIPPLE):
@@ -37,19 +37,19 @@ class TableCurve(Curve):
         )
         self._peaks: list[list[float]] = peaks.tolist()
         if self._peaks:
-            self._best = max(self._peaks, key=lambda peak: peak[0] * peak[1])
-            self._size(isc, voc)
+            self._global_peak = max(self._peaks, key=lambda peak: peak[0] * peak[1])
+            self._set_key_points(isc, voc)
         return bool(self._peaks)
 
-    def _size(self, isc: float, voc: float) -> None:
+    def _set_key_points(self, isc: float, voc: float) -> None:
         self.isc, self.voc = isc, voc
-        self.vmp, self.imp = self._best[0] * voc, self._best[1] * isc
+        self.vmp, self.imp = self._global_peak[0] * voc, self._global_peak[1] * isc
         self.pmp = self.vmp * self.imp
 
     def scaled(self, voltage_factor: float, current_factor: float) -> Self:
         copy = self.__new__(type(self))
-        copy._table, copy._peaks, copy._best = self._table, self._peaks, self._best
-        copy._size(self.isc * current_factor, self.voc * voltage_factor)
+        copy._table, copy._peaks, copy._global_peak = self._table, self._peaks, self._global_peak
+        copy._set_key_points(self.isc * current_factor, self.voc * voltage_factor)
         return copy
 
     def current(self, voltage_v: Any) -> Any:
@@ -103,7 +103,7 @@ def _falling_points(volts: ArrayLike, amps: ArrayLike) -> tuple[Floats, Floats]:
     v, i = _pooled(v[order], i[order])
     if v[-1] <= 0 or np.interp(0.0, v, i) <= 0:
         raise InputError("volts and amps give no power. Both must be positive between Isc and Voc.")
-    if i[-1] > _MOST_CURRENT_LEFT * i[0] or v[0] > 0.5 * v[-1]:
+    if i[-1] > _MAX_LAST_CURRENT * i[0] or v[0] > 0.5 * v[-1]:
         raise InputError(
             "volts and amps cover too little of the curve. Give points from near Isc to near Voc."
         )

@@ -10,17 +10,20 @@ from pvemu.model.curve import Curve
 from pvemu_core.ranges import MAX_MODEL_IRRADIANCE_W_M2, MAX_MODEL_TEMP_C, MIN_MODEL_TEMP_C
 
 Amps = Annotated[float, Meta(gt=0, le=1e5)]
-SaturationAmps = Annotated[float, Meta(ge=1e-100, le=1e3)]
+Volts = Annotated[float, Meta(ge=0.01, le=1e4)]
+DiodeVolts = Annotated[float, Meta(ge=1e-3, le=1e3)]
+Ideality = Annotated[float, Meta(ge=0.1, le=20)]
 SeriesOhms = Annotated[float, Meta(ge=0, le=1e6)]
 ShuntOhms = Annotated[float, Meta(gt=0)]
 BandGap = Annotated[float, Meta(ge=0.1, le=6)]
 Irradiance = Annotated[float, Meta(ge=1, le=MAX_MODEL_IRRADIANCE_W_M2)]
 CellTemp = Annotated[float, Meta(ge=MIN_MODEL_TEMP_C, le=MAX_MODEL_TEMP_C)]
-PerKelvin = Annotated[float, Meta(ge=-0.0075, le=0.0075)]
+MAX_CHANGE_PER_K = 0.0075
+PerKelvin = Annotated[float, Meta(ge=-MAX_CHANGE_PER_K, le=MAX_CHANGE_PER_K)]
 
 LEAST_FRACTION = 0.02
 """A value that falls in a straight line with temperature stops at this fraction of its rating."""
-_MOST_EXPONENT = 400.0
+_MAX_EXPONENT = 400.0
 
 
 class Translation(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
@@ -38,17 +41,17 @@ class FiveParameters(Translation, frozen=True, kw_only=True):
     """At standard test conditions."""
 
     photocurrent: Amps
-    saturation_current: SaturationAmps
+    saturation_current: Annotated[float, Meta(ge=1e-100, le=1e3)]
     resistance_series: SeriesOhms
     resistance_shunt: ShuntOhms = math.inf
     """Infinite in the four-parameter model."""
-    nNsVth: Annotated[float, Meta(ge=1e-3, le=1e3)]
+    nNsVth: DiodeVolts
     """Ideality × cells in series × kT/q, in V."""
     alpha_isc: float = 0.0
     """A/K."""
 
     def __post_init__(self) -> None:
-        if not abs(self.alpha_isc) <= 0.0075 * self.photocurrent:
+        if not abs(self.alpha_isc) <= MAX_CHANGE_PER_K * self.photocurrent:
             raise ValueError(
                 f"alpha_isc = {self.alpha_isc:g} is implausible in A/K. Convert it from % or mA."
             )
@@ -58,5 +61,5 @@ class FiveParameters(Translation, frozen=True, kw_only=True):
 
 def diode_for_voc(voc: float, il: float, rsh: float, nNsVth: float) -> tuple[float, float]:
     """The saturation current that gives this Voc, and nNsVth, raised if the current would underflow."""
-    a = max(nNsVth, voc / _MOST_EXPONENT)
+    a = max(nNsVth, voc / _MAX_EXPONENT)
     return max(il - voc / rsh, LEAST_FRACTION * il) / math.expm1(voc / a), a

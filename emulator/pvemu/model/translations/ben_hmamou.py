@@ -10,28 +10,31 @@ from pvemu.model.curve import Curve
 from pvemu.model.diode_curve import DiodeCurve
 from pvemu.model.translations.base import (
     LEAST_FRACTION,
+    MAX_CHANGE_PER_K,
     Amps,
+    DiodeVolts,
     SeriesOhms,
     ShuntOhms,
     Translation,
+    Volts,
     diode_for_voc,
 )
 
 
 class BenHmamou(Translation, frozen=True, kw_only=True):
     photocurrent: Amps
-    voc: Annotated[float, Meta(ge=0.01, le=1e4)]
+    voc: Volts
     """The datasheet's, from which eq. 10 gives the saturation current."""
     resistance_series: SeriesOhms
     resistance_shunt: ShuntOhms = math.inf
-    nNsVth: Annotated[float, Meta(ge=1e-3, le=1e3)]
+    nNsVth: DiodeVolts
     alpha_isc: float
     """A/K."""
     beta_voc: Annotated[float, Meta(lt=0)]
     """V/K."""
 
     def __post_init__(self) -> None:
-        if abs(self.alpha_isc) > 0.0075 * self.photocurrent or self.beta_voc < -0.01 * self.voc:
+        if abs(self.alpha_isc) > MAX_CHANGE_PER_K * self.photocurrent or self.beta_voc < -0.01 * self.voc:
             raise ValueError(
                 "alpha_isc or beta_voc is implausible in A/K and V/K. Convert it from %, mA or mV."
             )

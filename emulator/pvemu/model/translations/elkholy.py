@@ -1,9 +1,7 @@
 """Elkholy and Abou El-Ela (2019), eqs. 6 to 12 for five parameters and eq. 14 for four."""
 
 import math
-from typing import Annotated, Literal
-
-from msgspec import Meta
+from typing import Literal
 
 from pvemu.model.constants import (
     BOLTZMANN_V_PER_K,
@@ -15,13 +13,13 @@ from pvemu.model.constants import (
 )
 from pvemu.model.curve import Curve
 from pvemu.model.diode_curve import DiodeCurve
-from pvemu.model.translations.base import BandGap, FiveParameters
+from pvemu.model.translations.base import BandGap, FiveParameters, Ideality
 
 _RS_RISE_PER_LOG_SUN = 0.217
 
 
 class Elkholy(FiveParameters, frozen=True, kw_only=True):
-    ideality: Annotated[float, Meta(ge=0.1, le=20)]
+    ideality: Ideality
     """The diode factor n of one cell, which eq. 7 divides the band gap by."""
     band_gap: BandGap = SILICON_BAND_GAP_EV
     """eV at 25 °C. Eq. 9 has its own."""

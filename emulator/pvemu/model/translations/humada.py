@@ -8,7 +8,7 @@ from msgspec import Meta
 from pvemu.model.constants import STC_TEMP_K, ZERO_C_IN_K
 from pvemu.model.curve import Curve
 from pvemu.model.diode_curve import DiodeCurve
-from pvemu.model.translations.base import SeriesOhms, Translation
+from pvemu.model.translations.base import MAX_CHANGE_PER_K, SeriesOhms, Translation
 
 
 class Humada(Translation, frozen=True, kw_only=True):
@@ -27,7 +27,7 @@ class Humada(Translation, frozen=True, kw_only=True):
     resistance_series: SeriesOhms = 0.0
 
     def __post_init__(self) -> None:
-        if not abs(self.c3) < 0.0075 * (self.c2 + self.c3 * STC_TEMP_K):
+        if not abs(self.c3) < MAX_CHANGE_PER_K * (self.c2 + self.c3 * STC_TEMP_K):
             raise ValueError("c2 + c3·T must stay positive and change by under 0.75 %/K, with T in kelvin.")
 
     def curve(self, irradiance: float, cell_temp: float) -> Curve:

@@ -8,7 +8,7 @@ from msgspec import Meta
 from pvemu.model.constants import STC_IRRADIANCE, STC_TEMP_C, STC_TEMP_K
 from pvemu.model.curve import Curve
 from pvemu.model.diode_curve import DiodeCurve
-from pvemu.model.translations.base import LEAST_FRACTION, Amps, Irradiance, Translation, diode_for_voc
+from pvemu.model.translations.base import LEAST_FRACTION, Amps, Irradiance, Translation, Volts, diode_for_voc
 
 TEMP_SCALE_K = 50.0
 MOST_COEFFICIENT = 20.0
@@ -26,7 +26,7 @@ class Matrix(Translation, frozen=True, kw_only=True):
 
     isc: Amps
     """The scale of current, near Isc at standard test conditions."""
-    voc: Annotated[float, Meta(ge=0.01, le=1e4)]
+    voc: Volts
     """The scale of voltage."""
     lowest_irradiance: Irradiance
     highest_irradiance: Irradiance

@@ -15,7 +15,7 @@ from pvemu.model.constants import (
 from pvemu.model.curve import Curve
 from pvemu.model.diode_curve import DiodeCurve
 from pvemu.model.thin_film_curve import ThinFilmCurve
-from pvemu.model.translations.base import BandGap, FiveParameters
+from pvemu.model.translations.base import BandGap, FiveParameters, Ideality
 
 _FiniteOhms = Annotated[float, Meta(gt=0, le=1e12)]
 
@@ -25,7 +25,7 @@ class PVsyst(FiveParameters, frozen=True, kw_only=True):
     resistance_shunt_dark: _FiniteOhms
     """Ω with no light."""
     shunt_exponent: Annotated[float, Meta(ge=0.01, le=100)] = 5.5
-    ideality: Annotated[float, Meta(ge=0.1, le=20)]
+    ideality: Ideality
     """The diode factor of one cell, PVsyst's Gamma."""
     ideality_slope: Annotated[float, Meta(ge=-0.05, le=0.05)] = 0.0
     """Its change, 1/K."""

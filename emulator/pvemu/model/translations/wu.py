@@ -9,14 +9,12 @@ from pvemu.model.compiled import kernel
 from pvemu.model.constants import STC_IRRADIANCE, STC_TEMP_C
 from pvemu.model.curve import Curve
 from pvemu.model.diode_curve import DiodeCurve
-from pvemu.model.translations.base import LEAST_FRACTION, Amps, PerKelvin, Translation
+from pvemu.model.translations.base import LEAST_FRACTION, Amps, PerKelvin, Translation, Volts
 
 PAPER_SHUNT_CONDUCTANCE_S = 0.0025
 PAPER_BETA_M2_PER_W = 0.0005
 C2_BOUNDS = (0.005, 0.25)
 _MOST_SHUNT_FRACTION = 0.5  # of the current that is lost between short circuit and the maximum power point
-
-_Volts = Annotated[float, Meta(ge=0.01, le=1e4)]
 
 
 @kernel
@@ -59,9 +57,9 @@ def solve_constants(imp: float, vmp: float, gsh: float) -> tuple[float, float, f
 
 class Wu(Translation, frozen=True, kw_only=True):
     isc: Amps
-    voc: _Volts
+    voc: Volts
     imp: Amps
-    vmp: _Volts
+    vmp: Volts
     alpha: PerKelvin
     """Relative rise of current, 1/K."""
     mu: Annotated[float, Meta(ge=0, le=0.01)]
