@@ -30,6 +30,8 @@ class Event(msgspec.Struct, frozen=True, kw_only=True):
     message: str
     output: Output | None = None
     """Set where the output has gone on, or is confirmed off."""
+    danger: bool = False
+    """Set where the output may still be on, so that a person must go to the bench."""
 
     def as_line(self, with_channel: bool) -> str:
         level = {"info": "", "warning": "Warning: ", "alarm": "ALARM: "}[self.level]

@@ -1,5 +1,6 @@
 """A Keysight N5700 on a loopback port, written from its manual and apart from pvemu's own simulator."""
 
+import itertools
 import math
 import re
 import selectors
@@ -10,7 +11,7 @@ from contextlib import contextmanager
 
 IDENTITY = "Agilent Technologies,N5771A,US00000001,A.05.05,REV:E"
 OVER_VOLTAGE = 1  # in the questionable status register
-LOAD_OHMS = 10.0
+LOAD_OHMS, BATTERY_OHMS = 10.0, 0.05
 
 
 def wait_for(condition, within_s=90):
@@ -19,6 +20,44 @@ def wait_for(condition, within_s=90):
         assert time.monotonic() < deadline, "the wait ran out"
         time.sleep(0.005)
     return result
+
+
+class Hanging:
+    """A user's class with a resistor on it. One method hangs once, after so many calls with the output on."""
+
+    def __init__(self, method, calls=0, for_s=1.0):
+        self.is_on = self.has_hung = self.is_hanging = False
+        self.volts = self.amps = 0.0
+        counted, function = itertools.count(), getattr(self, method)
+
+        def hanging(*arguments):
+            if (self.is_on or method == "output_on") and next(counted) == calls:
+                self.has_hung = self.is_hanging = True
+                time.sleep(for_s)
+                result, self.is_hanging = function(*arguments), False
+                return result
+            return function(*arguments)
+
+        setattr(self, method, hanging)
+
+    def set(self, volts, amps):
+        self.volts, self.amps = volts, amps
+
+    def measure(self):
+        volts = min(self.volts, self.amps * LOAD_OHMS) * self.is_on
+        return volts, volts / LOAD_OHMS
+
+    def output_on(self):
+        self.is_on = True
+
+    def output_off(self):
+        self.is_on = False
+
+    def is_output_on(self):
+        return self.is_on
+
+    def check(self):
+        pass
 
 
 class LabSupply:
@@ -30,6 +69,10 @@ class LabSupply:
         self.trips_cleared = self.trips_cleared_unread = 0
         self.startup_readings = math.inf
         self.forced_reading = None
+        self.battery_v, self.has_diode = None, False
+        """A battery in the resistor's place. Behind a diode, its voltage does not show."""
+        self.highest_a, self.over_voltage_v = 0.0, math.inf
+        self.obeys_setpoints = True
         self.before = lambda command: None
         """Called with each command, before it is carried out."""
         self._status_was_read = False
@@ -102,6 +145,8 @@ class LabSupply:
                     link.close()
                 if self._listener in ready:
                     link, _ = self._listener.accept()
+                    if not self.is_reachable:  # it returns between two attempts, and not in the midst of one
+                        self._down_until_s = max(self._down_until_s, time.monotonic() + 0.1)
                     if not self.is_reachable or (self.one_client and self._clients):
                         link.close()
                     else:
@@ -123,13 +168,25 @@ class LabSupply:
             return False
         return bool(data)
 
+    def _terminals(self):
+        if self.battery_v is None:
+            volts = min(self.volts, self.amps * LOAD_OHMS) * self.is_on
+            return volts, volts / LOAD_OHMS
+        if self.is_on and self.volts > self.battery_v:
+            amps = min(self.amps, (self.volts - self.battery_v) / BATTERY_OHMS)
+            return self.battery_v + amps * BATTERY_OHMS, amps
+        return self.volts * self.is_on if self.has_diode else self.battery_v, 0.0
+
     def _obey(self, command):
         if self.is_reachable:
             self.before(command)
         if not self.is_reachable:
             return None
         if setting := re.fullmatch(r"(VOLT|CURR) (\S+)", command):
-            setattr(self, "volts" if setting[1] == "VOLT" else "amps", float(setting[2]))
+            if self.obeys_setpoints:
+                setattr(self, "volts" if setting[1] == "VOLT" else "amps", float(setting[2]))
+        elif setting := re.fullmatch(r"VOLT:PROT(?::LEV)? (\S+)", command):
+            self.over_voltage_v = min(self.over_voltage_v, float(setting[1]))
         elif re.fullmatch(r"OUTP(:STAT)? (ON|1)", command):
             self.is_on = not self.status
             self.switch_ons += self.is_on
@@ -142,8 +199,9 @@ class LabSupply:
             self.status = 0
         self._status_was_read |= command == "STAT:QUES:COND?"
         self.readings += self.is_on and command == "MEAS:VOLT?"
-        volts = min(self.volts, self.amps * LOAD_OHMS) * self.is_on
-        volts, amps = (self.is_on and self.forced_reading) or (volts, volts / LOAD_OHMS)
+        volts, amps = self._terminals()
+        self.highest_a = max(self.highest_a, amps)
+        volts, amps = (self.is_on and self.forced_reading) or (volts, amps)
         return {
             "*IDN?": self.identity,
             "*OPC?": "1",

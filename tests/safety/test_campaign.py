@@ -5,18 +5,20 @@ Each must leave the output off, clear no trip that was not read, and never switc
 
 import itertools
 import random
+from contextlib import suppress
 from pathlib import Path
 
 import pytest
 
+import pvemu
 from pvemu.bench.bench_file import load_bench
 from pvemu.procedures.planning import plan_test
 from pvemu.procedures.running import ProcedureRun
 from pvemu.simulation.instruments.faults import Faults
 
 from ..service.conftest import launched
-from .conftest import QUICKLY, SUN, TWO_VOLTAGES, bench_file
-from .lab_supply import wait_for
+from .conftest import MODULE, QUICKLY, SUN, TWO_VOLTAGES, bench_file
+from .lab_supply import Hanging, wait_for
 
 FAULTS = ["link", "trip", "link and trip", "trip, then link", "link, then trip"]
 DRIVERS = ["scpi", "keysight-n5700", "ea-psb", "tdk-genesys", "magna-power", "itech-it6000c"]
@@ -76,6 +78,35 @@ def test_the_pause_between_two_steps(cli, supply, seed):
     result = cli("test", "steps.toml", bench_file(supply, restarts=3), *QUICKLY)
     saboteur.check()
     assert result.code == 3 or saboteur.fault == "link", result.err
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_a_run_with_a_battery_on_the_terminals(cli, supply, seed):
+    supply.battery_v, supply.has_diode = 26.0, seed == 3
+    saboteur = Saboteur(supply, seed, lambda: supply.switch_ons, 20)
+    dark = ("--module", MODULE, "--irradiance", 0, "--cell-temp", 25)
+    result = cli("run", bench_file(supply, restarts=3), *dark, "--duration", 0.4, *QUICKLY)
+    saboteur.check()
+    assert (result.code, supply.highest_a) == (3 if "trip" in saboteur.fault else 0, 0), result.err
+    assert supply.over_voltage_v > 26 or supply.has_diode
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_class_that_hangs_in_any_call(monkeypatch, seed):
+    monkeypatch.setattr("pvemu_drivers.supplies.deadline.CALL_GRACE_S", 0.0)
+    method = ["measure", "set", "check", "is_output_on", "output_on", "output_off"][seed]
+    calls = 0 if method.startswith("output") else random.Random(seed).randrange(2)
+    own = Hanging(method, calls, for_s=1.5)
+    keys = {"supply.timeout": 0.5, "loop.settle": 0}
+    emulator = pvemu.Emulator(
+        module=MODULE, irradiance=500, supply=own, duration=0.6, rate=100, settings=keys
+    )
+    with suppress(pvemu.InstrumentError), emulator as run:
+        assert run.wait(60).outcome != "unfinished"
+    assert (own.has_hung, own.is_on, run.status.channels[0].output) == (True, False, "off")
+    assert run.summary.outcome == "tripped" or method == "output_off"
+    wait_for(lambda: not own.is_hanging)
+    assert not own.is_on
 
 
 class TrippedTest(ProcedureRun):

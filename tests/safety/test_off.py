@@ -65,3 +65,22 @@ def test_a_supply_that_cannot_be_asked_is_judged_by_its_terminals(cli, volts, co
     methods = "set = output_on = output_off = lambda *_: None"
     Path("own.py").write_text(f"class Own:\n    {methods}\n    measure = lambda _: ({volts}, 0.0)\n")
     assert cli("off", "--supply", "own.py:Own").code == code
+
+
+@pytest.mark.parametrize(
+    ("text", "code"),
+    [
+        ("[supply]\n{0}\n[loop]\nratte = 5", 0),
+        ("format = 99\n[supply]\n{0}\ntimeout = 'soon'\ndriver = 'rigol-dp80'", 0),
+        ("module = CS5P\n[Suply]\n{0}\n[sensor\nresource = 'sim'", 0),
+        ("[[channel]]\nlimits.max_voltage = -1\n[[channel]]\nsupply.{0}", 0),
+        ("[[channel]]\nsupply.resource = 'no such'\n[[channel]]\nsupply.{0}", 3),
+        ("[[channel]]\nsupply.resource = COM9\n[[channel]]\nsupply.{0}", 3),
+        ("[supply]\n{0}\nchanel = 'two'", 3),
+    ],
+)
+def test_a_mistake_in_the_bench_file_keeps_no_output_on(cli, supply, text, code):
+    supply.is_on = True
+    Path("bench.toml").write_text(text.format(f"resource = '{supply.resource}'"))
+    result = cli("off", "bench.toml")
+    assert (result.code, supply.is_on, "DANGER" in result.err) == (code, False, code == 3), result.err

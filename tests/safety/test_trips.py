@@ -7,6 +7,7 @@ import pytest
 import pvemu
 from pvemu_drivers.errors import ProtectionTrip
 from pvemu_drivers.interfaces import StreamingSupply
+from pvemu_drivers.supplies.plug_in import adapted
 
 from .conftest import MODULE, QUICKLY, SUN, TWO_VOLTAGES, bench_file
 from .lab_supply import wait_for
@@ -81,7 +82,9 @@ class EarlyPlugIn(StreamingSupply):
 
 
 def test_an_operators_start_clears_the_trip_of_an_early_plug_in(cli, supply, monkeypatch):
-    monkeypatch.setattr("pvemu.bench.instruments.open_supply", lambda *_, **__: EarlyPlugIn())
+    monkeypatch.setattr(
+        "pvemu.bench.instruments.open_supply", lambda settings, *_, **__: adapted(EarlyPlugIn(), settings)
+    )
     result = cli("run", bench_file(supply), *SUN, "--duration", 0.1, *QUICKLY)
     assert result.code == 0
     assert "Too hot." in result.err

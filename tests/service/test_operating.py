@@ -33,7 +33,7 @@ def test_a_run_follows_changes_and_records_them(service, module_watts):
     # Two modules are left, less the drop of the third's three bypass diodes.
     assert shaded["available_power_w"] == approx(2 / 3 * full_w - 1.5 * shaded["curve"]["imp"], rel=2e-3)
     assert shaded["setup"]["blocked"] == [[1, 0, 0]]
-    assert service.post("array", series=2).status_code == 409
+    assert service.post("device", device="Another").status_code == 409
 
     status = service.stop()
     assert (status["state"], status["output_on"], status["power_w"]) == ("off", False, None)
@@ -233,3 +233,14 @@ def test_channels_are_changed_apart_or_all_or_none(launch, tmp_path, module_watt
     service.do("conditions", irradiance=300, channel="east")
     service.start()
     assert service.post("follow-sensor", channel="east").status_code == 409
+
+
+def test_the_array_is_swapped_with_the_output_on(service, module_watts):
+    run = service.start()["run"]
+    service.do("array", series=2)
+    service.channel_until(lambda channel: channel["available_power_w"] == approx(2 * module_watts(1000, 25)))
+    assert service.post("array", series=4).status_code == 422
+    service.do("array", module="en50530:100:20")
+    service.channel_until(lambda channel: channel["available_power_w"] == approx(200, rel=0.01))
+    status = service.until(lambda status: [event["kind"] for event in status["events"]].count("curve") == 2)
+    assert (status["state"], status["run"]) == ("running", run)

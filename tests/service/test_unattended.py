@@ -175,3 +175,16 @@ def test_stored_changes_are_restored_and_can_name_no_instrument(tmp_path):
     assert (bench.serial_number, setup.module_at_stc.voc) == ("SN 0042", approx(45.2))
     assert setup.conditions == (380, 40)  # cloudy-spell has 380 W/m² at 6.5 s
     assert (setup.settings.sim, setup.settings.limits) == (in_file.sim, in_file.limits)
+
+
+def test_it_restarts_with_a_swapped_array_and_says_when_it_gives_up(lab_supply, daemon):
+    service = daemon("--autostart", restart_delay_s=0.1)
+    service.until(is_running)
+    service.do("array", module="en50530:100:20")
+    for times_on in (1, 2, 3):
+        status = service.until(
+            lambda status, times=times_on: lab_supply.times_on == times and is_running(status)
+        )
+        lab_supply.drop_link()
+    assert status["channels"][0]["curve"]["voc"] < 30
+    assert service.until_logged("allows (2) are used up")["state"] == "tripped"

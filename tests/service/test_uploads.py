@@ -1,13 +1,19 @@
+import gzip
+import os
 import tempfile
+import time
+from contextlib import closing
+from functools import partial
 from pathlib import Path
 
+import psutil
 import pytest
 from hypothesis import example, given
 from hypothesis import strategies as st
 from pytest import approx
 
 from pvemu.errors import InputError
-from pvemu.service.clients import offered_files
+from pvemu.service.clients import offered_files, reading_apart
 from pvemu.service.clients.offered_files import OfferedFiles
 
 WEATHER = "Time;GHI;POA;Tair\n2024-06-21 12:00;500,5;610;20\n2024-06-21 12:01;520;640;20\n".encode("utf-16")
@@ -133,3 +139,29 @@ def test_the_uploads_have_a_disk_budget(tmp_path, monkeypatch):
     with pytest.raises(InputError, match="Delete some"), files.uploaded("b.csv", b"123456", [".csv"]):
         pass
     assert list(files.listing([".csv"])) == ["uploads/a.csv"]
+
+
+def test_an_upload_is_not_read_by_the_process_that_takes_stop(service):
+    web = psutil.Process(service.process.pid)
+    before_s = web.cpu_times().user
+    rows = b"".join(b"%d,500\n" % second for second in range(300_000))
+    readers_s = [sum(child.cpu_times().user for child in web.children())]
+    assert service.upload("profile", "long.csv.gz", gzip.compress(b"time_s,irradiance\n" + rows)).is_success
+    readers_s.append(sum(child.cpu_times().user for child in web.children()))
+    assert web.cpu_times().user - before_s < readers_s[1] - readers_s[0]
+
+
+@pytest.mark.parametrize(
+    ("limit", "value", "work", "words"),
+    [
+        ("MOST_SECONDS", 0.1, partial(time.sleep, 100), "more than 0.1 s"),
+        ("MOST_BYTES", 3e8, partial(sorted, range(10**8)), "more than 0.3 GB"),
+        ("MOST_SECONDS", 60, partial(os._exit, 1), "crashed"),
+    ],
+)
+def test_reading_is_limited_in_time_and_memory(monkeypatch, limit, value, work, words):
+    with closing(reading_apart.FileReader()) as reader:
+        with monkeypatch.context() as patch, pytest.raises(InputError, match=f"a.csv: .*{words}"):
+            patch.setattr(reading_apart, limit, value)
+            reader.read(work, "a.csv", is_limited=True)
+        assert reader.read(os.getpid, "b.csv", is_limited=True) != os.getpid()

@@ -6,6 +6,7 @@ import inspect
 import sys
 import traceback
 from collections.abc import Iterator, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -14,8 +15,8 @@ from msgspec.structs import replace
 from pvemu_core.errors import InputError, suggest
 from pvemu_drivers.errors import CommandRefused, InstrumentError, LinkError, ProtectionTrip, ReplyError
 from pvemu_drivers.interfaces import Clock
-from pvemu_drivers.link_settings import SIMULATED
 from pvemu_drivers.supplies import bounds
+from pvemu_drivers.supplies.deadline import SupplyCalls
 from pvemu_drivers.supplies.guarded import NO_OVER_VOLTAGE, GuardedStreamingSupply, State
 from pvemu_drivers.supplies.settings import SupplySettings
 from pvemu_drivers.transports.resource import split_class_name
@@ -25,7 +26,7 @@ _NO_GUARDIAN = (
     "The guardian process cannot reach a supply that is passed as a Python object, so the output stays on "
     "if this program is killed or hangs. Name the supply as FILE.py:CLASS instead."
 )
-_UNCONFIRMED = "The supply's class has no is_output_on, so pvemu cannot confirm that the output is off."
+_UNCONFIRMED = "The supply's class has no is_output_on, so pvemu judges by the terminals whether it is off."
 
 
 def resource_of(supply: object) -> str:
@@ -35,30 +36,37 @@ def resource_of(supply: object) -> str:
 
 def open_user_supply(settings: SupplySettings, clock: Clock, given: object = None) -> "UserSupply":
     """The class that the settings name, or else the object or class that is `given`."""
-    resource, reopening = None, None
+    resource, reopening, calls = None, None, SupplyCalls(settings.timeout)
     if given is None:
         assert settings.python_class
         path, name = settings.python_class
-        given, whole_name = _load_class(path, name), f"{path.expanduser().resolve()}:{name}"
+        given = _load_class(path, name)
+        whole_name = f"{path.expanduser().resolve()}:{name}"
         if split_class_name(settings.resource):
             reopening = replace(settings, resource=whole_name)
         else:
-            reopening = replace(settings, driver=whole_name)
-            resource = None if settings.resource == SIMULATED else settings.resource
+            reopening, resource = replace(settings, driver=whole_name), settings.resource
     lacking = [name for name in _NEEDED if not callable(getattr(given, name, None))]
     if lacking := lacking or sorted(given.__abstractmethods__ if inspect.isabstract(given) else ()):  # type: ignore[attr-defined]
         raise InputError(
             f"{resource_of(given)} has no method '{lacking[0]}'. A supply needs {', '.join(_NEEDED)}."
         )
-    return UserSupply(
-        _make(given, resource) if isinstance(given, type) else given, settings, clock, reopening
-    )
+    if isinstance(given, type):
+        given = calls.make(given.__name__, "__init__", partial(_make, given, resource))
+    return UserSupply(given, calls, settings, clock, reopening)
 
 
 class UserSupply(GuardedStreamingSupply):
-    def __init__(self, own: Any, settings: SupplySettings, clock: Clock, reopening: SupplySettings | None):
+    def __init__(
+        self,
+        own: Any,
+        calls: SupplyCalls,
+        settings: SupplySettings,
+        clock: Clock,
+        reopening: SupplySettings | None,
+    ) -> None:
         super().__init__(settings, clock)
-        self._own, self._reopening = own, reopening
+        self._own, self._calls, self._reopening = own, calls, reopening
         self.driver_name = str(getattr(own, "driver_name", "") or type(own).__name__)
         self.identity = str(getattr(own, "identity", "") or self.driver_name)
         self._rate(*(getattr(own, f"rated_{name}", None) for name in ("voltage_v", "current_a", "power_w")))
@@ -137,9 +145,14 @@ class UserSupply(GuardedStreamingSupply):
 
     def _call(self, method: str, *arguments: float | None) -> Any:
         """A method that the class does not have returns None."""
-        function = getattr(self._own, method, None)
-        with _reported(f"{self.driver_name}.{method}"):
-            return function(*arguments) if function else None
+        if not (function := getattr(self._own, method, None)):
+            return None
+
+        def call() -> Any:
+            with _reported(f"{self.driver_name}.{method}"):
+                return function(*arguments)
+
+        return self._calls.make(self.driver_name, method, call)
 
 
 @contextlib.contextmanager
@@ -148,12 +161,12 @@ def _reported(what: str) -> Iterator[None]:
         yield
     except (InstrumentError, InputError):
         raise
-    except Exception as error:
+    except (Exception, SystemExit) as error:
         kind = LinkError if isinstance(error, OSError) else InstrumentError
         raise kind(f"{what} failed{_place(error)}: {type(error).__name__}: {error}") from error
 
 
-def _place(error: Exception) -> str:
+def _place(error: BaseException) -> str:
     """The outermost line of the user's code that the error passed through."""
     frames = traceback.extract_tb(error.__traceback__)
     theirs = (f for f in frames if f.filename not in (__file__, contextlib.__file__) and f.filename[0] != "<")

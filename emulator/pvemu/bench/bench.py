@@ -7,6 +7,7 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
+from functools import partial
 from types import TracebackType
 
 from pvemu.bench.channel import Channel, Shared
@@ -32,8 +33,9 @@ from pvemu.safety.latch import Cause, Halted, Latch
 from pvemu.safety.output import clear_old_trip
 from pvemu.safety.signals import leave, on_session_end, on_stop_signals
 from pvemu.safety.sleep import stay_awake
-from pvemu.safety.switch_off import OutputNotOff
+from pvemu.safety.switch_off import OutputNotOff, attempt_limit_s
 from pvemu_drivers.errors import LinkError, ReplyError
+from pvemu_drivers.supplies.deadline import CallHung
 
 _SESSION_END_WAIT_S = 4.0  # Windows waits 5 s for a closed console, and the guardian does what is left
 
@@ -62,6 +64,9 @@ class Bench:
         self._resume, self._on_event, self._objects = resume, on_event, objects or PythonObjects()
         self._stack = ExitStack()
         self._threads: list[threading.Thread] = []
+        self._playing: set[int] = set()
+        """The channels whose threads have not yet begun to switch off."""
+        self._ended_at_s = math.inf
         self._recorder: Recorder | None = None
         self._early_events: list[Event] = []
         self._is_closing = False
@@ -84,11 +89,10 @@ class Bench:
             self.latch.close(Cause("finished", "The run reached its end."))
         if isinstance(error, Exception):
             self.latch.trip(error)
-        self.stop()
+        self.latch.close(Cause("stopped", "Stopped on request."))
         with self._stack:
             self._stack.callback(self._closed.set)
-            for thread in self._threads:
-                thread.join()
+            self.wait()
             self._finish_record()
 
     @property
@@ -108,6 +112,7 @@ class Bench:
         """Wait for every channel to end with its output off. Returns whether they have."""
         began_s = time.monotonic()
         while self.is_running:
+            self._replace_hung_loops()
             left_s = 0.05 if timeout_s is None else timeout_s - (time.monotonic() - began_s)
             if left_s <= 0:
                 return False
@@ -177,18 +182,28 @@ class Bench:
                 self.channels.append(Channel(index, *parts, shared))
                 self.channels[-1].output.may_restart = settings.safety.restarts > 0
         except LinkError:
-            self.latch.needs_operator = True  # the supply's mains may be off
+            self.latch.findings.add("silent")  # the supply's mains may be off
             raise
         self._open_record()
         if settings.mqtt:
             stack.enter_context(telemetry(settings.mqtt, lambda: self.status, warner(self.tell, "mqtt")))
         if not settings.loop.virtual_time:
             stack.enter_context(punctual_interpreter(len(self.channels)))
+        self._playing = set(range(len(self.channels)))
         for running in self.channels:
-            name = f"pvemu loop {running.name}"
-            thread = threading.Thread(target=self._play, args=(running, rendezvous), name=name, daemon=True)
-            thread.start()
-            self._threads.append(thread)
+            self._threads.append(_started(running, partial(self._play, running, rendezvous)))
+
+    def _replace_hung_loops(self) -> None:
+        """A loop that hangs in a driver's library never sees the latch, so another thread switches off."""
+        if not self.latch.cause:
+            return
+        self._ended_at_s = min(self._ended_at_s, time.monotonic())
+        for channel in self.channels:
+            supply, waited_s = channel.settings.supply, time.monotonic() - self._ended_at_s
+            if supply.is_real and channel.index in self._playing and waited_s > attempt_limit_s(supply):
+                self._playing.discard(channel.index)
+                self.latch.trip(CallHung(f"The driver of {supply.resource} hangs."), even_after_end=True)
+                self._threads[channel.index] = _started(channel, partial(self._switch_off, channel))
 
     def _protect_real_supplies(self) -> None:
         self.guardian = self._stack.enter_context(Guardian(self.latch))
@@ -229,6 +244,10 @@ class Bench:
                 channel.note("warning", refusal, "warning")
             self.program.play(channel)
         rendezvous.leave()
+        self._playing.discard(channel.index)
+        self._switch_off(channel)
+
+    def _switch_off(self, channel: Channel) -> None:
         with self._trip_on_error(channel):
             channel.switch_off()
 
@@ -239,7 +258,7 @@ class Bench:
                 yield
         except BaseException as error:
             if isinstance(error, LinkError | ReplyError) and not channel.is_on:
-                self.latch.needs_operator = True  # no switching off follows that would time the outage
+                self.latch.findings.add("silent")  # no switching off follows that would time the outage
             place = f"Channel {channel.name}" if len(self.channels) > 1 else ""
             self.latch.trip(error, place, even_after_end=True)
 
@@ -261,3 +280,9 @@ class Bench:
         self._recorder.close(summary)
         if self.program.kind != "test":  # a test writes its own, once its results are complete
             refresh_reports(self.record, warner(self.tell, "report"))
+
+
+def _started(channel: Channel, work: Callable[[], None]) -> threading.Thread:
+    thread = threading.Thread(target=work, name=f"pvemu loop {channel.name}", daemon=True)
+    thread.start()
+    return thread

@@ -1,5 +1,6 @@
 """One supply with its loop, assembled from a channel's settings."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
@@ -8,22 +9,27 @@ import msgspec
 from pvemu.bench.instruments import Instruments
 from pvemu.bench.scenario import Scenario
 from pvemu.bench.settings import BenchSettings, ChannelSettings
+from pvemu.bench.timing import RISE, SupplyTimer
 from pvemu.control.batch import BATCH_S, Batch
-from pvemu.control.laws import Law, make_law
+from pvemu.control.laws import DEFAULT_LAW, Law, make_law
 from pvemu.control.loop import Loop
-from pvemu.control.pacing import TimedReading, measure_pace, measure_timing
+from pvemu.control.pacing import TimedReading, measure_pace
 from pvemu.control.scene import Scene
-from pvemu.control.steering import CurveSteering, SetpointSteering, Steering
+from pvemu.control.steering import CurveSteering, SetpointSteering
+from pvemu.control.tick import PACKED_TICK, Tick
+from pvemu.errors import SafetyTrip
 from pvemu.events import Event, Level
+from pvemu.model.array import Array
 from pvemu.model.curve import Curve
 from pvemu.model.translations import translation_name
 from pvemu.records.layout import ChannelFacts
 from pvemu.records.recorder import CURVE_POINTS, Recorder
 from pvemu.records.status import ChannelStatus
 from pvemu.safety.envelope import Envelope
+from pvemu.safety.following import FollowingWatch, Sample
 from pvemu.safety.guardian import Guardian
 from pvemu.safety.latch import Halted, Latch
-from pvemu.safety.limits import CURRENT_HEADROOM, Limits, TerminalWatch
+from pvemu.safety.limits import TerminalWatch
 from pvemu.safety.output import SupplyOutput
 from pvemu.scoring.tally import Findings, Tally
 from pvemu.scoring.timing import SupplyTiming
@@ -31,9 +37,10 @@ from pvemu.scoring.watch import DeviceWatch
 from pvemu_drivers.interfaces import ArraySimulator, StreamingSupply
 
 _IDEAL_BATCH_S = 2.0
-_TIMING_RISE = 0.06  # of Voc
-_DIM = 0.01  # of the run's highest Isc
 _DELAYS_TO_SETTLE = 8
+_PATIENCE_S, _UNTIMED_DELAY_S = 2.0, 0.3
+_METER_ERROR_OF_CURVE, _METER_ERROR_OF_RATING = 0.01, 0.003
+_TABLE_ERROR = 0.05  # of Voc: an array simulator only approaches the steep parts of a curve
 
 
 @dataclass(frozen=True)
@@ -80,7 +87,10 @@ class Channel:
             sized_for if scenario.open_ended else scenario.extremes, scenario.open_ended
         )
         self._warnings: set[str] = set()
-        self._tend_due_s = 0.0
+        self._safety_due_s = 0.0
+        self._following: FollowingWatch | None = None
+        widest = self.envelope.widest(sized_for)
+        self.output.look_at_terminals(limits, widest, instruments.clock)
         self.output.prepare(limits)
         pace = measure_pace(supply, instruments.clock)
         is_ideal, physics = settings.supply.is_ideal, instruments.physics
@@ -95,7 +105,7 @@ class Channel:
             instruments.clock,
             period_s,
             limits,
-            TerminalWatch(self.envelope.widest(sized_for), supply.readback_step_v, supply.readback_step_a),
+            TerminalWatch(widest, supply.readback_step_v, supply.readback_step_a),
             shared.latch,
             self._deliver,
             instruments.read_ac_power_w,
@@ -108,6 +118,15 @@ class Channel:
         self.loop.scene = scenario.scene
         if physics:
             physics.follow(lambda: self.loop.curve)
+        self._timer: SupplyTimer | None = None
+        if isinstance(supply, StreamingSupply):
+            curves = sized_for if scenario.open_ended else scenario.extremes
+            brightest, soft_start_s = max(curves, key=lambda curve: curve.isc), self._options.soft_start
+            self._timer = SupplyTimer(
+                supply, instruments.clock, period_s, soft_start_s, limits, brightest, self._keep_safe
+            )
+        elif (law := self._options.law.casefold()) != DEFAULT_LAW:
+            self._warn(f"--law {law} has no effect: this supply runs the whole curve by itself.")
         if period_s < pace.tick_s:
             self._warn(f"The supply allows about {pace.highest_rate_hz:g} Hz, so deadlines will be missed.")
         if supply.rated_voltage_v is None or supply.rated_current_a is None:
@@ -117,6 +136,19 @@ class Channel:
     @property
     def is_on(self) -> bool:
         return self.output.is_on
+
+    @property
+    def array(self) -> Array:
+        """The one that is emulated now, in a run that follows a source."""
+        array = self.loop.scene.array
+        assert isinstance(array, Array)
+        return array
+
+    @property
+    def tick_time_s(self) -> float:
+        """The run's time at the latest tick, where `loop.time_s` moves only with each batch."""
+        tick = self.loop.latest
+        return max(tick.time_s if tick else 0.0, self.loop.time_s)
 
     @property
     def status(self) -> ChannelStatus:
@@ -175,35 +207,38 @@ class Channel:
         first_curve = loop.scene.curve_at(loop.time_s)
         for curve in (self.scenario.reference, first_curve):
             self._rehearse(curve)
-        settle_s = min(max(0.4, 20 * loop.period_s), 3.0) if options.settle is None else options.settle
         self._shared.meet(0.0)  # the slowest rehearsal must not run down another channel's watchdog
         for missing in self.output.arm_protections(loop.limits):
             self._warn(missing)
-        supply, clock = self.instruments.supply, self.instruments.clock
+        supply = self.instruments.supply
         if isinstance(supply, ArraySimulator):
             curve_steering = CurveSteering(supply, loop.limits, options.soft_start)
             curve_steering.load(first_curve)
         readings: list[TimedReading] = []
         began_s = self._switch_on_and_time(first_curve, readings)
-        answer_s = _DELAYS_TO_SETTLE * self.timing.loop_delay_s if self.timing else 0.0
-        least_s = clock.now() - began_s + (answer_s if options.settle is None else 0.0)
-        _, startup_s = self._shared.meet(options.soft_start + max(settle_s, least_s))
-        steering: Steering
-        if isinstance(supply, StreamingSupply):
-            law = self._new_law()
-            law.risen = _TIMING_RISE if readings and first_curve.pmp > 0 else 0.0
-            steering = SetpointSteering(supply, law, loop.limits)
-            findings = Findings(emulation="setpoints" if law.gives_score else "peak", timing=self.timing)
+        _, startup_s = self._shared.meet(self._startup_s(began_s))
+        if isinstance(supply, ArraySimulator):
+            self._following = None  # its curve is scaled down during the soft start
+            loop.start_up(curve_steering, Findings(curve_update_s=supply.min_update_s), began_s, startup_s)
+            self._following = self._new_following_watch(supply.min_update_s)
         else:
-            assert isinstance(supply, ArraySimulator)
-            steering, findings = curve_steering, Findings(curve_update_s=supply.min_update_s)
-        loop.start_up(steering, findings, began_s, startup_s, readings)
+            self._start_law(first_curve, began_s, startup_s, readings)
 
     def hold(self, until_s: float, step: int = 0, scene: Scene | None = None) -> Tally:
         """Follow the scene until the run's time `until_s`, and return that span's tally."""
+        loop, timer, before = self.loop, self._timer, self.loop.tally
         if scene:
-            self.loop.scene = scene
-        return self.loop.hold(until_s, step)
+            loop.scene = scene
+        look_at_s = loop.time_s
+        while timer and timer.waits_for_light and (look_at_s := look_at_s + BATCH_S) < until_s + BATCH_S:
+            if loop.latest and timer.is_light_enough(loop.curve, loop.latest.voltage_v):
+                began_s, readings = self.instruments.clock.now(), list[TimedReading]()
+                self.note("timing", "Timing the supply, now that there is light. A soft start follows.")
+                self.timing = timer.measure(loop.curve, readings)
+                self._start_law(loop.curve, began_s, self._startup_s(began_s), readings)
+            loop.hold(min(look_at_s, until_s), step)
+        loop.hold(until_s, step)
+        return loop.tally - before
 
     def switch_off(self) -> None:
         try:
@@ -238,42 +273,66 @@ class Channel:
         name, timing = self._options.law.casefold(), self.timing or self._assumed_timing
         return make_law(name, self._options.soft_start, *self.loop.readback_steps, timing)
 
+    def _startup_s(self, began_s: float) -> float:
+        """The unscored time from the clock's `began_s`."""
+        options, spent_s = self._options, self.instruments.clock.now() - began_s
+        if options.settle is not None:
+            return options.soft_start + max(options.settle, spent_s)
+        answer_s = _DELAYS_TO_SETTLE * self.timing.loop_delay_s if self.timing else 0.0
+        return options.soft_start + max(min(max(0.4, 20 * self.loop.period_s), 3.0), spent_s + answer_s)
+
+    def _start_law(
+        self, curve: Curve, began_s: float, startup_s: float, readings: list[TimedReading]
+    ) -> None:
+        supply, law = self.instruments.supply, self._new_law()
+        assert isinstance(supply, StreamingSupply)
+        law.risen = RISE if readings and curve.pmp > 0 else 0.0
+        findings = Findings(emulation="setpoints" if law.gives_score else "peak", timing=self.timing)
+        self._following = self._new_following_watch(
+            self.timing.loop_delay_s if self.timing else _UNTIMED_DELAY_S
+        )
+        self.loop.start_up(
+            SetpointSteering(supply, law, self.loop.limits), findings, began_s, startup_s, readings
+        )
+
+    def _new_following_watch(self, delay_s: float) -> FollowingWatch | None:
+        if self.settings.supply.is_ideal:
+            return None
+        supply, curve = self.instruments.supply, self.scenario.reference
+        offset_v = max(
+            _METER_ERROR_OF_CURVE * curve.voc, _METER_ERROR_OF_RATING * (supply.rated_voltage_v or 0)
+        )
+        offset_a = max(
+            _METER_ERROR_OF_CURVE * curve.isc, _METER_ERROR_OF_RATING * (supply.rated_current_a or 0)
+        )
+        return FollowingWatch(
+            _PATIENCE_S + _DELAYS_TO_SETTLE * max(delay_s, self.loop.period_s), offset_v, offset_a
+        )
+
     def _switch_on_and_time(self, first_curve: Curve, log: list[TimedReading]) -> float:
         """Time the supply, if that is still to do, and wait for the others. Returns the time of switch-on."""
         supply, clock, shared = self.instruments.supply, self.instruments.clock, self._shared
-        if isinstance(supply, StreamingSupply) and not self.timing:
+        if self._timer and not self.timing:
             shared.being_timed.add(self.index)
         now_s, _ = shared.meet(0.0)
         began_s = clock.now() if self._options.virtual_time else now_s
         try:
             self.output.switch_on(self._recorder.folder)
-            if isinstance(supply, StreamingSupply) and not self.timing:
-                self._time_supply(supply, first_curve, log)
+            if self._timer and not self.timing:
+                self.timing = self._timer.measure(first_curve, log)
         finally:
             shared.being_timed.discard(self.index)
         while shared.being_timed and not self._options.virtual_time:
-            self._tend(*supply.measure())
+            self._keep_safe(*supply.measure())
             clock.sleep_until(clock.now() + 0.01)
         return began_s
 
-    def _time_supply(self, supply: StreamingSupply, first_curve: Curve, log: list[TimedReading]) -> None:
-        """At a low voltage, before the soft start. A run that starts in the dark uses its brightest curve."""
-        loop, scenario = self.loop, self.scenario
-        curves = [first_curve, *scenario.extremes, *[scenario.reference] * scenario.open_ended]
-        brightest = max(curves, key=lambda curve: curve.isc)
-        curve = first_curve if first_curve.isc > _DIM * brightest.isc else brightest
-        limits = Limits(*loop.limits.clamp(curve.voc, curve.isc * (1 + CURRENT_HEADROOM)))
-        rise_v, rise_s = _TIMING_RISE * limits.voltage_v, _TIMING_RISE * self._options.soft_start
-        self.timing = measure_timing(
-            supply, self.instruments.clock, loop.period_s, rise_v, limits, self._tend, rise_s, log
-        )
-
-    def _tend(self, voltage_v: float, current_a: float) -> None:
+    def _keep_safe(self, voltage_v: float, current_a: float) -> None:
         """What the loop does for safety, while the output is on and the loop has not begun."""
         if self._shared.latch.cause:
             raise Halted
-        if (now_s := self.instruments.clock.now()) >= self._tend_due_s:
-            self._tend_due_s = now_s + BATCH_S
+        if (now_s := self.instruments.clock.now()) >= self._safety_due_s:
+            self._safety_due_s = now_s + BATCH_S
             self.output.beat(BATCH_S)
             self.loop.terminal_watch.look(voltage_v, current_a)
 
@@ -290,5 +349,29 @@ class Channel:
     def _deliver(self, batch: Batch) -> None:
         self._recorder.add_batch(self.index, batch)
         self.output.beat(BATCH_S)
+        self._watch_following(batch)
         if batch.tally.limited_s > 0:
             self._warn("The curve has reached past the limits, and the setpoints are being cut there.")
+
+    def _watch_following(self, batch: Batch) -> None:
+        latest = self._sample(batch.rows[-1], batch.curve)
+        self.output.latest_v, rated_w = latest.voltage_v, self.instruments.supply.rated_power_w
+        if not (watch := self._following):
+            return
+        watch.steps, watch.rated_power_w = self.loop.readback_steps, rated_w or math.inf
+        samples = (
+            [self._sample(row, batch.curve) for row in batch.rows] if watch.fault_in(latest) else [latest]
+        )
+        try:
+            watch.look(self.instruments.clock.now(), samples)
+        except SafetyTrip as trip:
+            self._shared.latch.trip(trip, f"Channel {self.name}" if self._shared.settings.channel else "")
+
+    def _sample(self, row: bytes, curve: Curve) -> Sample:
+        tick = Tick(*PACKED_TICK.unpack(row))
+        set_a = tick.set_current_a
+        if self._following and not self._timer and tick.current_a < set_a:
+            # An array simulator's current limit is its curve. Up to Isc, more than that is no fault.
+            shifted_v = max(tick.voltage_v, 0.0) + _TABLE_ERROR * curve.voc
+            set_a = max(float(curve.current(shifted_v)) if shifted_v < curve.voc else 0.0, tick.current_a)
+        return Sample(tick.voltage_v, tick.current_a, tick.set_voltage_v, set_a)

@@ -1,23 +1,28 @@
 """A whole run from Python."""
 
 import math
+import textwrap
 import warnings
 from collections.abc import Callable, Mapping
-from dataclasses import asdict
+from dataclasses import replace
 from pathlib import Path
 from types import TracebackType
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
-from msgspec import Meta, Struct
+from msgspec import Meta, Struct, structs
 
 from pvemu.bench.arguments import Duration, bench_from_arguments, with_suggestions
 from pvemu.bench.bench import Bench
+from pvemu.bench.changes import LiveChange, apply_changes, array_note, conditions_note
+from pvemu.bench.channel import Channel
 from pvemu.bench.programs import Follow, Stepped
+from pvemu.bench.scenario import extreme_curves
 from pvemu.bench.settings import Conditions
-from pvemu.control.sources import Fixed
+from pvemu.catalog.loading import load_module
+from pvemu.control.sources import Fixed, HeldTemperature, Source, bounding_conditions
 from pvemu.errors import InputError
 from pvemu.model.array import Array
-from pvemu.model.array_settings import Shade, shaded_settings
+from pvemu.model.array_settings import ArraySettings, Shade, shaded_settings
 from pvemu.model.module import Module
 from pvemu.records.reader import Record
 from pvemu.records.status import Status
@@ -180,15 +185,60 @@ class Emulator:
         self._bench.stop()
         return self.wait()
 
-    def set_conditions(self, irradiance: float, cell_temp: float) -> None:
-        """Hold every channel at these W/m² and °C from now on. A curve past the limits is rejected."""
-        source = Fixed(float(irradiance), float(cell_temp))
-        convert(asdict(source), Conditions, "set_conditions")
-        for channel in self._running.channels:
-            channel.envelope.check([channel.loop.scene.array.at(*source.at(0.0))], channel.loop.limits)
-        self._warn_if_mistimed()
-        for channel in self._bench.channels:
-            channel.loop.scene.source = source
+    def set_conditions(self, irradiance: float | None = None, cell_temp: float | None = None) -> None:
+        """Hold every channel at these W/m² and °C from now on. A curve past the limits is rejected.
+
+        An irradiance alone keeps the present temperature. With a temperature alone, a profile plays on.
+        """
+        given = {"irradiance": irradiance, "cell_temp": cell_temp}
+        wanted = convert(
+            {k: float(v) for k, v in given.items() if v is not None}, Conditions, "set_conditions"
+        )
+        if wanted == Conditions():
+            raise InputError("set_conditions: give irradiance, cell_temp or both.")
+
+        def change(channel: Channel) -> LiveChange:
+            source = channel.loop.scene.source
+            now_irradiance, now_temp = source.at(_scene_time_s(channel))
+            held_temp = now_temp if wanted.cell_temp is None else wanted.cell_temp
+            if wanted.irradiance is None and not isinstance(source, Fixed):
+                source = HeldTemperature(
+                    source.source if isinstance(source, HeldTemperature) else source, held_temp
+                )
+                return _change(channel, channel.array, source, conditions_note(None, held_temp))
+            source = Fixed(now_irradiance if wanted.irradiance is None else wanted.irradiance, held_temp)
+            return _change(channel, channel.array, source, conditions_note(source.irradiance, held_temp))
+
+        self._apply(change)
+
+    def set_module(
+        self, module: str | Path | Module | Array, series: int | None = None, parallel: int | None = None
+    ) -> None:
+        """Emulate another module or array on every channel from now on, with the output on.
+
+        A curve past the run's limits is rejected, and the old one keeps running. Give `max_voltage` and
+        `max_current` at the start to make room for a much larger one.
+
+        Args:
+            module: As for the run itself. The shade is removed, unless an `Array` has its own.
+            series, parallel: Left out, they stay as they are, or as the `Array` has them.
+        """
+        given = load_module(module) if isinstance(module, str | Path) else module
+        counts = {key: n for key, n in {"series": series, "parallel": parallel}.items() if n is not None}
+        checked = convert(counts, ArraySettings, "set_module")
+
+        def swap(channel: Channel) -> LiveChange:
+            layout = (
+                given.settings if isinstance(given, Array) else shaded_settings(channel.array.settings, None)
+            )
+            layout = structs.replace(layout, **{key: getattr(checked, key) for key in counts})
+            array = Array(given.module if isinstance(given, Array) else given, layout)
+            change = _change(
+                channel, array, channel.loop.scene.source, array_note(array), channel.tick_time_s
+            )
+            return replace(change, is_swap=True)
+
+        self._apply(swap)
 
     def set_shade(self, shade: Shade, period: Duration | None = None) -> None:
         """Shade every channel's array from now on.
@@ -198,19 +248,17 @@ class Emulator:
                 module as in [0, 0, 0.6], or patches. None removes the shade.
             period: The time in which a moving pattern passes once.
         """
-        arrays = []
-        for channel in self._running.channels:
-            scene = channel.loop.scene
-            assert isinstance(scene.array, Array)
-            arrays.append(
-                array := Array(scene.array.module, shaded_settings(scene.array.settings, shade, period))
+
+        def change(channel: Channel) -> LiveChange:
+            array = Array(channel.array.module, shaded_settings(channel.array.settings, shade, period))
+            note = (
+                f"The shade is {textwrap.shorten(str(shade), 200)}."
+                if array.is_shaded
+                else "The shade is removed."
             )
-            array.warm_up()
-            curve = array.at(*scene.source.at(self._time_s() - scene.start_s), array.sample_shade())
-            channel.envelope.check([curve], channel.loop.limits)
-        self._warn_if_mistimed()
-        for channel, array in zip(self._bench.channels, arrays, strict=True):
-            channel.loop.scene.change_shade(array, array.shade_at, self._time_s())
+            return _change(channel, array, channel.loop.scene.source, note, channel.tick_time_s)
+
+        self._apply(change)
 
     @property
     def status(self) -> Status:
@@ -235,8 +283,7 @@ class Emulator:
         return self._bench
 
     def _time_s(self) -> float:
-        ticks = [channel.loop.latest for channel in self._bench.channels]
-        return max(max(tick.time_s, 0.0) if tick else 0.0 for tick in ticks)
+        return max(channel.tick_time_s for channel in self._bench.channels)
 
     def _wait_until_still(self, stepped: Stepped) -> None:
         bench = self._bench
@@ -253,11 +300,25 @@ class Emulator:
             raise
         return self.summary
 
-    def _warn_if_mistimed(self) -> None:
-        if not self._bench.is_running:
+    def _apply(self, change: Callable[[Channel], LiveChange]) -> None:
+        bench = self._running
+        changes = [change(channel) for channel in bench.channels]
+        if not bench.is_running:
             message = "The run has ended, so this change has no effect. See stepped=True and advance."
-        elif self._bench.settings.loop.virtual_time and not self._stepped:
-            message = "Virtual time runs freely, so this change comes at a chance moment. Give stepped=True."
-        else:
+            warnings.warn(message, RuntimeWarning, stacklevel=3)
             return
-        warnings.warn(message, RuntimeWarning, stacklevel=3)
+        apply_changes(changes)
+        if bench.settings.loop.virtual_time and not self._stepped:
+            message = "Virtual time runs freely, so this change comes at a chance moment. Give stepped=True."
+            warnings.warn(message, RuntimeWarning, stacklevel=3)
+
+
+def _scene_time_s(channel: Channel) -> float:
+    return channel.tick_time_s - channel.loop.scene.start_s
+
+
+def _change(
+    channel: Channel, array: Array, source: Source, note: str, shade_from_s: float | None = None
+) -> LiveChange:
+    extremes = extreme_curves(array, bounding_conditions(source, _scene_time_s(channel)))
+    return LiveChange(channel, array, source, extremes, note, shade_from_s)

@@ -15,12 +15,14 @@ from pvemu.events import Event, warner
 from pvemu.model.curve import Curve
 from pvemu.safety.restarts import StaleReading
 from pvemu.safety.supply_lock import SupplyLock
+from pvemu.safety.switch_off import attempt_limit_s
 from pvemu_drivers.interfaces import AcMeter, Clock, Sensor, Supply, Tracer
 from pvemu_drivers.meters.catalog import open_meter
 from pvemu_drivers.meters.settings import MeterSettings
 from pvemu_drivers.sensors.catalog import open_sensor
 from pvemu_drivers.sensors.settings import SensorSettings
 from pvemu_drivers.supplies.catalog import load_dialect
+from pvemu_drivers.supplies.deadline import quietly
 from pvemu_drivers.supplies.dialect import Dialect
 from pvemu_drivers.supplies.opening import open_supply
 from pvemu_drivers.supplies.user_supply import open_user_supply
@@ -85,7 +87,7 @@ def open_instruments(
             opened.append(Instruments(supply, clock, dialect, physics, link))
         else:
             opened.append(Instruments(open_supply(channel.supply, clock, dialect=dialect), clock, dialect))
-        stack.callback(opened[-1].supply.close)
+        stack.callback(quietly, opened[-1].supply.close, attempt_limit_s(channel.supply))
     if bench.meter:
         if bench.loop.virtual_time and not bench.meter.is_simulated:
             raise InputError(

@@ -76,6 +76,8 @@ def check_resumable(
             del old["rate"]
         if [c.supply.driver for c in first.channels] == [c.supply.driver for c in settings.channels]:
             del old["supply's driver"]
+    if kind == "serve" and any(event.kind == "curve" for event in record.events):  # its operator swapped them
+        old = {what: before for what, before in old.items() if what not in ("array", "module")}
     for what, before in old.items():
         if not _is_kept(*(msgspec.json.decode(msgspec.json.encode(side)) for side in (before, new[what]))):
             raise InputError(

@@ -46,16 +46,20 @@ class Scenario:
         return self.replay.duration_s if self.replay else math.inf
 
 
+def extreme_curves(array: Array, bounding: Sequence[tuple[float, float]]) -> list[Curve]:
+    """One for each pair of irradiance and temperature, and a shaded one, which some instruments refuse."""
+    array.warm_up()
+    shaded = [array.at(*max(bounding), array.sample_shade())] if array.is_shaded else []
+    return [array.at(irradiance, cell_temp) for irradiance, cell_temp in bounding] + shaded
+
+
 def scenario_for(
     array: Array, source: Source, description: str, bounding: Sequence[tuple[float, float]], *,
     open_ended: bool = False, replay: "Replay | None" = None, sensors: tuple[str, ...] = (),
 ) -> Scenario:  # fmt: skip
     """`array` under `source`, whose most demanding irradiances and temperatures are `bounding`."""
-    array.warm_up()
-    extremes = [array.at(irradiance, cell_temp) for irradiance, cell_temp in bounding]
-    brightest = max(extremes, key=lambda curve: curve.pmp)
-    if array.is_shaded:  # some instruments cannot take a stepped curve, and should say so now
-        extremes.append(array.at(*max(bounding), array.sample_shade()))
+    extremes = extreme_curves(array, bounding)
+    brightest = max(extremes[: len(bounding)], key=lambda curve: curve.pmp)
     is_typical = brightest.pmp > 0 and not sensors
     return Scenario(
         array=array,

@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING
 from pvemu.cli.output import remark
 from pvemu.cli.summary_text import clock_time, figure
 from pvemu.errors import InputError, SafetyTrip
-from pvemu.events import Event, Level, append_event
-from pvemu.safety.restarts import is_passing, may_restart, watch_until_restart
+from pvemu.events import Event, append_event
+from pvemu.safety.restarts import RestartPolicy, reason_against_restart
 from pvemu.safety.signals import on_stop_signals
 from pvemu.service import systemd
 from pvemu_drivers.errors import InstrumentError
@@ -90,7 +90,7 @@ class Watcher:
         resume: "Record | None",
         title: Callable[[], str] | None = None,
     ) -> "Bench":
-        """Run a bench, and another on its record after each passing fault. Returns the last one that ran."""
+        """Run a bench, and another on its record after each harmless fault. Returns the last one that ran."""
         from pvemu.bench.manifest import supplies_to_watch
 
         bench = latest = new_bench(resume)
@@ -99,32 +99,23 @@ class Watcher:
         folder, safety = bench.record.folder, bench.settings.safety
         supplies = supplies_to_watch(bench.settings, bench.record)
 
-        def tell(level: Level, message: str) -> None:
-            event = Event(level=level, kind="restart", message=message)
+        policy = RestartPolicy(safety.restarts, safety.restart_delay)
+
+        def tell(event: Event) -> None:
             append_event(folder, event)
             with contextlib.suppress(OSError):
                 self.on_event(event)
 
-        for number in range(1, safety.restarts + 1):
-            if latest.signal_number or not is_passing(latest.latch):
-                break
-            if not may_restart(latest.latch):
-                tell("alarm", "No restart: the supply was silent, or went off by itself. Check the bench.")
-                break
-            tell("warning", f"Restart {number} of {safety.restarts} follows in {safety.restart_delay:g} s.")
-            try:
-                with on_stop_signals():
-                    watch_until_restart(supplies, safety.restart_delay, _feed_watchdog)
-            except (SafetyTrip, InstrumentError, InputError) as error:
-                tell("alarm", f"No restart. {error}")
-                break
+        while latest.latch.has_tripped and policy.grants(reason_against_restart(latest.latch), tell):
+            with on_stop_signals():
+                if not policy.wait(supplies, tell, _feed_watchdog):
+                    break
             latest = new_bench(bench.record)
             latest.is_restart = True
             try:
                 self.attend(latest, title)
             except (SafetyTrip, InstrumentError, InputError) as error:
-                outcome = "The restart failed." if is_passing(latest.latch) else "No restart."
-                tell("alarm", f"{outcome} {error}")
+                tell(Event(level="alarm", kind="restart", message=f"The restart failed. {error}"))
             else:
                 bench = latest
         systemd.notify("STOPPING=1")

@@ -111,6 +111,8 @@ def measure_timing(
         sent_s, area_s, longest_s = last.clock_s, 0.0, _LONGEST_STEP_S
         while reached < start + _ARRIVED * (1 - start) and last.clock_s - sent_s < longest_s:
             before, last = last, read()
+            if last.voltage_v > limits.voltage_v + rise_v:  # the first reading was older than the output
+                return None
             area_s += (reached - start) * (last.clock_s - before.clock_s)
             if progress(last) != reached:
                 gaps_s += [last.clock_s - changed_s] if changed_s < math.inf else []

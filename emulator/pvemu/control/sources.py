@@ -26,6 +26,30 @@ class Fixed:
 
 
 @dataclass(frozen=True, slots=True)
+class HeldTemperature:
+    """The irradiance of `source`, at a fixed cell temperature."""
+
+    source: Source
+    cell_temp: float
+
+    def at(self, time_s: float, /) -> tuple[float, float]:
+        return self.source.at(time_s)[0], self.cell_temp
+
+    def timestamp_at(self, time_s: float, /) -> float:
+        return timestamp_of(self.source, time_s)
+
+
+def bounding_conditions(source: Source, time_s: float = 0.0) -> list[tuple[float, float]]:
+    """A profile's most demanding irradiances and temperatures. Of another source, those at `time_s`."""
+    if isinstance(source, HeldTemperature):
+        return [
+            (irradiance, source.cell_temp) for irradiance, _ in bounding_conditions(source.source, time_s)
+        ]
+    whole_range = getattr(source, "conditions_range", None)
+    return whole_range() if whole_range else [source.at(time_s)]
+
+
+@dataclass(frozen=True, slots=True)
 class Playback:
     """`source` from `position_s` on, starting at the run's time `start_s`."""
 

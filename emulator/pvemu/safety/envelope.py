@@ -12,8 +12,8 @@ from pvemu_drivers.interfaces import ArraySimulator, Supply
 from pvemu_drivers.supplies.settings import SupplySettings
 
 TOUCH_SAFE_V = 60.0
-# Where the conditions are not known beforehand, the limits leave room for a cold, bright day.
 _OPEN_VOLTAGE_FACTOR, _OPEN_CURRENT_FACTOR = 1.4, 2.0
+_ROUNDING = 1.002
 _SHRINK = "Use fewer modules or milder conditions"
 
 
@@ -45,6 +45,7 @@ class Envelope:
     def __init__(self, settings: _ChannelSettings, supply: Supply | None = None) -> None:
         limits, raise_it = settings.limits, f"{_SHRINK}, or raise it if the device allows."
         self._supply, self._sink_current_a = supply, settings.supply.sink_current
+        self._user_limits = limits
         self._bounds = [
             _Bound("voc", limits.max_voltage, "--max-voltage", raise_it),
             _Bound("isc", limits.max_current, "--max-current", raise_it),
@@ -67,7 +68,10 @@ class Envelope:
         """Refuse curves that do not fit, or that pass the `limits` of a run that is under way."""
         bounds = list(self._bounds)
         if limits:
-            owner, cure = "this run's limit", "Stop, and start again with these settings."
+            owner, cure = (
+                "this run's limit",
+                "Stop, and start again with these settings, or with wider limits.",
+            )
             bounds += [
                 _Bound("voc", limits.voltage_v, owner, cure),
                 _Bound("isc", limits.current_a, owner, cure),
@@ -90,13 +94,19 @@ class Envelope:
                 self._supply.require_curve(curve)
 
     def limits(self, curves: Sequence[Curve], open_ended: bool) -> Limits:
-        """The setpoints' bounds: just above `curves`, or wider if others may follow. Never past a bound."""
+        """The setpoints' bounds: just above `curves`, and never past a bound.
+
+        If other curves may follow, they are the user's limits, or else leave room for a cold, bright day.
+        """
         voltage_v = _highest(curves, "voc") * (
-            _OPEN_VOLTAGE_FACTOR if open_ended else 1.002 + VOLTAGE_HEADROOM
+            _OPEN_VOLTAGE_FACTOR if open_ended else _ROUNDING + VOLTAGE_HEADROOM
         )
         current_a = _highest(curves, "isc") * (
-            _OPEN_CURRENT_FACTOR if open_ended else 1.002 + CURRENT_HEADROOM
+            _OPEN_CURRENT_FACTOR if open_ended else _ROUNDING + CURRENT_HEADROOM
         )
+        if open_ended and self._supply:  # an unrated supply might refuse a protection level that high
+            voltage_v = (self._supply.rated_voltage_v and self._user_limits.max_voltage) or voltage_v
+            current_a = (self._supply.rated_current_a and self._user_limits.max_current) or current_a
         return Limits(
             min(max(voltage_v, LOWEST_LIMITS.voltage_v), self._lowest("voc")),
             min(max(current_a, LOWEST_LIMITS.current_a), self._lowest("isc")),
@@ -120,4 +130,7 @@ class Envelope:
 
 
 def _highest(curves: Sequence[Curve], quantity: str) -> float:
-    return max(float(getattr(curve, quantity)) for curve in curves)
+    """Not a number, if one of them is not."""
+    return max(
+        (float(getattr(curve, quantity)) for curve in curves), key=lambda value: (math.isnan(value), value)
+    )

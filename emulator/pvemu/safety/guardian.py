@@ -82,6 +82,9 @@ class Guardian:
         self._armed.add(order.channel)
         self._send(order)
 
+    def guards(self, channel: str) -> bool:
+        return channel in self._armed and self._process.poll() is None
+
     def beat(self, channel: str, next_within_s: float) -> None:
         self._send(Beat(channel, next_within_s))
 

@@ -7,6 +7,7 @@ import signal
 import sys
 import threading
 import time
+from functools import partial
 from pathlib import Path
 from typing import BinaryIO
 
@@ -15,9 +16,9 @@ import msgspec
 from pvemu.events import Announcer, Event, Output, append_event
 from pvemu.safety.guardian import Arm, Disarm, Message
 from pvemu.safety.signals import STOP_SIGNALS, on_session_end
-from pvemu.safety.switch_off import ConfirmedOff, keep_switching_off, may_still_be_on, switch_off_supply
+from pvemu.safety.switch_off import keep_switching_off, may_still_be_on, switch_off_supply
 
-_ALOUD_FOR_S = 5.0
+_ALOUD_FOR_S = 7.0  # long enough for the first alarm about a call that hangs
 _LAST_WORDS_S = 1.0
 _SESSION_END_WAIT_S = 20.0
 
@@ -106,29 +107,35 @@ def _take_over_all(armed: list[Arm], is_frozen: bool, loop_pid: int) -> None:
 
 
 def _take_over(order: Arm, loop_pid: int, is_frozen: bool, terminal: Announcer) -> None:
-    resource, confirmed = order.supply.resource, list[ConfirmedOff]()
-
-    def report(message: str, output: Output | None = None, kind: str = "guardian") -> None:
-        event = Event(channel=order.channel, level="alarm", kind=kind, message=message, output=output)
+    def report(
+        message: str, output: Output | None = None, kind: str = "guardian", danger: bool = False
+    ) -> None:
+        event = Event(
+            channel=order.channel, level="alarm", kind=kind, message=message, output=output, danger=danger
+        )
         terminal.tell(event)
         if order.record:
             append_event(Path(order.record), event)
 
-    def attempt(take_lock: bool = True) -> None:  # a new run must not be switched off for the old one's sake
-        confirmed.append(switch_off_supply(order.supply, order.dialect, take_lock=take_lock))
-
-    fate = "stood still" if is_frozen else "ended with the output on"
-    if is_frozen and not keep_switching_off(lambda: attempt(take_lock=False), resource, 0.0, lambda _: None):
-        # The frozen process holds the only link, and the system frees that only when the process ends.
-        with contextlib.suppress(OSError):
-            os.kill(loop_pid, getattr(signal, "SIGKILL", signal.SIGTERM))
-        fate = "stood still and was killed"
-    if confirmed or keep_switching_off(attempt, resource, order.keep_trying_s, report):
-        if trip := confirmed[0].trip:
-            report(trip, kind="trip")
-        report(f"The loop {fate}. {resource} is switched off.", "off")
-    else:
-        report(f"{may_still_be_on(resource)} The guardian gave up after {order.keep_trying_s:g} s.")
+    supply, call_operator = order.supply, partial(report, danger=True)
+    attempt = partial(switch_off_supply, supply, order.dialect)
+    confirmed, fate = None, "ended with the output on"
+    if is_frozen:
+        confirmed = keep_switching_off(partial(attempt, take_lock=False), supply, 0.0, call_operator).value
+        fate = "stood still" if confirmed else "stood still and was killed"
+        if not confirmed:  # the frozen process may hold the only link, which is freed only when it ends
+            with contextlib.suppress(OSError):
+                os.kill(loop_pid, getattr(signal, "SIGKILL", signal.SIGTERM))
+    # With the lock, because a new run must not be switched off for the old one's sake.
+    confirmed = confirmed or keep_switching_off(attempt, supply, order.keep_trying_s, call_operator).value
+    if not confirmed:
+        call_operator(
+            f"{may_still_be_on(supply.resource)} The guardian gave up after {order.keep_trying_s:g} s."
+        )
+        return
+    if confirmed.trip:
+        report(confirmed.trip, kind="trip")
+    report(f"The loop {fate}. {supply.resource} is switched off.", "off")
 
 
 if __name__ == "__main__":

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from typing import Literal
 
 Outcome = Literal["finished", "stopped", "tripped"]
+Finding = Literal["stop", "danger", "silent", "found off", "state unknown"]
+"""What was seen around a run's end. `restarts.py` draws the conclusions."""
 
 
 class Halted(Exception):
@@ -25,8 +27,7 @@ class Latch:
         self.cause: Cause | None = None
         self.faults: list[BaseException] = []
         """One error of each type that tripped it, also those that came after the first."""
-        self.needs_operator = False
-        """Set when a person may be at the bench, so that nothing switches on again by itself."""
+        self.findings: set[Finding] = set()
         # Re-entrant, because a signal handler may close it while the same thread is doing so.
         self._lock = threading.RLock()
 
@@ -39,6 +40,7 @@ class Latch:
             self.cause = self.cause or cause
 
     def stop(self, message: str) -> None:
+        self.findings.add("stop")
         self.close(Cause("stopped", message))
 
     def trip(self, error: BaseException, place: str = "", even_after_end: bool = False) -> None:
@@ -48,5 +50,4 @@ class Latch:
             if type(error) not in map(type, self.faults):
                 self.faults.append(error)
             if self.cause is None or (even_after_end and not self.has_tripped):
-                self.needs_operator |= self.cause is not None  # somebody wanted the run to end
                 self.cause = Cause("tripped", f"{place}: {message}" if place else message, error)

@@ -9,26 +9,34 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Literal
 
+from pvemu.errors import SafetyTrip
 from pvemu.events import Event
 from pvemu.safety.guardian import Arm, Guardian
 from pvemu.safety.latch import Halted, Latch
-from pvemu.safety.limits import LOWEST_LIMITS, Limits
-from pvemu.safety.restarts import is_passing
+from pvemu.safety.limits import READING_MARGIN, Limits
+from pvemu.safety.restarts import has_harmless_fault
 from pvemu.safety.sleep import SleepWatch
 from pvemu.safety.switch_off import (
     BRIEF_OUTAGE_S,
+    DEAD_V,
     OutputNotOff,
+    attempt_limit_s,
+    confirm_off,
     keep_switching_off,
     latched_trip,
     may_still_be_on,
 )
-from pvemu_drivers.errors import ProtectionTrip
-from pvemu_drivers.interfaces import Supply
+from pvemu_drivers.errors import InstrumentError, LinkError, ProtectionTrip
+from pvemu_drivers.interfaces import Clock, Supply
+from pvemu_drivers.supplies.deadline import Call
 from pvemu_drivers.supplies.dialect import Dialect
 from pvemu_drivers.supplies.settings import SupplySettings
 
 OutputState = Literal["on", "off", "unknown"]
 _HAND_OVER_AFTER_S = 8.0
+_DISCHARGE_LOOKS, _DISCHARGE_LOOK_S = 8, 0.25
+_FALLEN = 0.9  # of the voltage: a supply that is on and gives no current does not let it fall
+_CHARGED = 1.25  # a battery's voltage after a run, over that before it
 
 
 def clear_old_trip(supply: Supply, tell: Callable[[Event], None]) -> None:
@@ -36,8 +44,6 @@ def clear_old_trip(supply: Supply, tell: Callable[[Event], None]) -> None:
     if trip := supply.read_trip():
         tell(Event(level="warning", kind="trip", message=f"{trip} This start clears that earlier trip."))
     supply.clear_trip()
-    if trip and type(supply).clear_trip is Supply.clear_trip:  # a plug-in that clears only when prepared
-        supply.prepare(LOWEST_LIMITS.voltage_v, LOWEST_LIMITS.current_a, None)
 
 
 @dataclass
@@ -55,6 +61,10 @@ class SupplyOutput:
     frozen_after_s: float = math.inf
     """A loop that stands still for this long counts as frozen."""
     may_restart: bool = False
+    latest_v: float = 0.0
+    """A recent reading with the output on."""
+    _resting_v: float = 0.0
+    """What a battery or a capacitor held the terminals at, before the run."""
     _sleep_watch: SleepWatch = field(default_factory=SleepWatch)
     _beats_s: deque[float] = field(default_factory=lambda: deque(maxlen=3))
 
@@ -63,11 +73,29 @@ class SupplyOutput:
         """True until the supply has confirmed that it is off."""
         return self.state != "off"
 
+    def look_at_terminals(self, limits: Limits, widest: Limits, clock: Clock) -> None:
+        """Before the first `prepare`: a protection level below a battery's voltage could fire a crowbar."""
+        for _ in range(_DISCHARGE_LOOKS):  # the charge may be left from the last run
+            try:
+                self._resting_v = self.supply.measure()[0]
+            except InstrumentError as error:
+                if isinstance(error, LinkError):
+                    raise
+                return  # a user's class may measure only once it is prepared
+            if self._resting_v <= limits.voltage_v:
+                return
+            clock.sleep_until(clock.now() + _DISCHARGE_LOOK_S)
+        if self._resting_v > READING_MARGIN * widest.voltage_v:
+            raise SafetyTrip(
+                f"The terminals are at {self._resting_v:.4g} V with the output off, above the limit of "
+                f"{widest.voltage_v:.4g} V. Disconnect or discharge the device, or raise --max-voltage."
+            )
+
     def prepare(self, limits: Limits, watchdog_s: float | None = None) -> list[str]:
         """Take control of the supply, with its output off. A latched trip is raised, and stays latched."""
         self.supply.keeps_trips = True
         self._raise_latched_trip()  # a plug-in's `prepare` may clear it
-        return self.supply.prepare(limits.voltage_v, limits.current_a, watchdog_s)
+        return self.supply.prepare(max(limits.voltage_v, self._resting_v), limits.current_a, watchdog_s)
 
     def arm_protections(self, limits: Limits) -> list[str]:
         """Returns a sentence for each protection that a real supply lacks."""
@@ -108,14 +136,14 @@ class SupplyOutput:
         if not self.latch.has_tripped:
             try:  # first, since many supplies show a trip only as an output that should be on and is not
                 self.beat(self.frozen_after_s)
-                self.supply.check()
+                Call(self.supply.check).start().result(attempt_limit_s(self.settings))
             except Exception as error:
                 fault = error
         self._confirm_off()
         if time.monotonic() - began_s > BRIEF_OUTAGE_S + 4 * self.supply.min_period_s:
-            self.latch.needs_operator = True
+            self.latch.findings.add("silent")
         is_told = any(isinstance(known, ProtectionTrip) for known in (fault, *self.latch.faults))
-        if not is_told and (trip := latched_trip(self.supply)):
+        if not is_told and (trip := latched_trip(self.supply, self.settings)):
             self.tell(Event(level="alarm", kind="trip", message=trip))
             fault = ProtectionTrip(trip)
         if fault:
@@ -126,34 +154,37 @@ class SupplyOutput:
             raise ProtectionTrip(trip)
 
     def _confirm_off(self) -> None:
-        resource, for_s = self.settings.resource, min(_HAND_OVER_AFTER_S, self.keep_trying_s)
-
+        resource, findings = self.settings.resource, self.latch.findings
+        dead_v = max(DEAD_V, _CHARGED * self._resting_v, _FALLEN * self.latest_v)
         # Only an output that stayed on shows that there was no trip and no loss of mains meanwhile.
-        must_find_on = self.may_restart and is_passing(self.latch)
+        asks_state, answers = self.may_restart and has_harmless_fault(self.latch), set[bool | None]()
 
         def attempt() -> None:
-            nonlocal must_find_on
             self.beat(4 * self.frozen_after_s)  # an attempt may wait out several timeouts, which is no freeze
-            if must_find_on:
+            if asks_state and True not in answers:
                 with contextlib.suppress(Exception):
-                    must_find_on = self.supply.is_output_on() is False
+                    answers.add(self.supply.is_output_on())
             try:
-                self.supply.output_off()
+                confirm_off(self.supply, dead_v)
             except Exception:
                 self.state = "unknown"
                 raise
 
-        if not keep_switching_off(attempt, resource, for_s, self._alarm):
-            keeps_trying = " A guardian process keeps trying." if self.guardian else ""
-            message = f"{may_still_be_on(resource)} Switch it off by hand.{keeps_trying}"
-            self._alarm(message)
+        for_s = min(_HAND_OVER_AFTER_S, self.keep_trying_s)
+        if keep_switching_off(attempt, self.settings, for_s, self._call_operator).error:
+            is_guarded = self.guardian and self.guardian.guards(self.name)
+            helper = "A guardian process keeps trying." if is_guarded else "Nothing else tries to."
+            message = f"{may_still_be_on(resource)} Switch it off by hand. {helper}"
+            self._call_operator(message)
             raise OutputNotOff(message)
         self.state = "off"
-        self.latch.needs_operator |= must_find_on
+        if asks_state and True not in answers:
+            findings.add("found off" if False in answers else "state unknown")
         if self.guardian:
             self.guardian.disarm(self.name)
         self.tell(Event(kind="output", message="The output is off.", output="off"))
 
-    def _alarm(self, message: str) -> None:
-        self.latch.needs_operator = True
-        self.tell(Event(level="alarm", kind="output", message=message))
+    def _call_operator(self, message: str) -> None:
+        self.state = "unknown"
+        self.latch.findings.add("danger")
+        self.tell(Event(level="alarm", kind="output", message=message, danger=True))

@@ -1,17 +1,17 @@
 """What a channel is set to emulate, whether its output is on or not."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
 from typing import Any, TypeVar
 
 from msgspec import structs
 
-from pvemu.bench.scenario import module_of, scenario_for
+from pvemu.bench.scenario import extreme_curves, module_of
 from pvemu.bench.settings import FOUR_VALUES, BenchSettings, ChannelSettings
 from pvemu.catalog.loading import load_module
 from pvemu.control.laws import DEFAULT_LAW
-from pvemu.control.sources import Fixed, Source, timestamp_of
+from pvemu.control.sources import Fixed, HeldTemperature, Source, bounding_conditions
 from pvemu.errors import InputError
 from pvemu.model.array import Array
 from pvemu.model.constants import STC_IRRADIANCE, STC_TEMP_C
@@ -20,6 +20,7 @@ from pvemu.safety.envelope import Envelope
 from pvemu.service.messages import LoadedFiles, ProfilePosition
 from pvemu_core.settings import convert
 from pvemu_profiles.loading import load_profile
+from pvemu_profiles.profile import Profile
 from pvemu_profiles.replay import Replay
 from pvemu_profiles.synthetic.sequence import built_in_files
 
@@ -30,29 +31,9 @@ _DEVICE_KEYS = ("device", "serial_number", "operator", "device_period")
 NO_MODULE = dict.fromkeys(("module", *FOUR_VALUES))
 
 
-@dataclass(frozen=True, slots=True)
-class _HeldTemperature:
-    source: Source
-    cell_temp: float
-
-    def at(self, time_s: float, /) -> tuple[float, float]:
-        return self.source.at(time_s)[0], self.cell_temp
-
-    def timestamp_at(self, time_s: float, /) -> float:
-        return timestamp_of(self.source, time_s)
-
-
 def with_held_temperature(source: Source, settings: ChannelSettings) -> Source:
     cell_temp = settings.conditions.cell_temp
-    return source if cell_temp is None else _HeldTemperature(source, cell_temp)
-
-
-def bounding_conditions(settings: ChannelSettings, replay: Replay | None) -> list[tuple[float, float]]:
-    """The most demanding of the fixed conditions or the profile's."""
-    if replay is None:
-        return [settings.conditions.or_standard]
-    held = settings.conditions.cell_temp
-    return [(sun, own if held is None else held) for sun, own in replay.conditions_range()]
+    return source if cell_temp is None else HeldTemperature(source, cell_temp)
 
 
 @dataclass(frozen=True)
@@ -118,21 +99,21 @@ class Setup:
     def checked_extremes(self, sensed: tuple[float, float] | None = None) -> list[Curve]:
         """The curves that bound it, held against the bench's limits. `sensed` is the latest reading."""
         settings = self.settings
-        if settings.irradiance_source == "sensor":
-            bounding = [with_held_temperature(Fixed(*sensed or (0.0, 25.0)), settings).at(0.0)]
-        else:
-            bounding = bounding_conditions(settings, self.replay)
-        extremes = list(scenario_for(self.array, Fixed(*bounding[0]), "", bounding).extremes)
+        is_sensed = settings.irradiance_source == "sensor"
+        source = self.replay or Fixed(
+            *(sensed or (0.0, 25.0)) if is_sensed else settings.conditions.or_standard
+        )
+        extremes = extreme_curves(self.array, bounding_conditions(with_held_temperature(source, settings)))
         Envelope(settings).check(extremes)
         return extremes
 
 
-def one_pass(settings: ChannelSettings, noct: float) -> Replay:
+def one_pass(settings: ChannelSettings, noct: float, load: Callable[..., Profile] = load_profile) -> Replay:
     """The channel's profile, read from its file."""
     wanted = settings.profile
     # By its full path, or a file of the same name in the working folder would win over a built-in.
     exact = structs.replace(wanted, source=str(built_in_files().get(str(wanted.source), wanted.source)))
-    profile = load_profile(exact, noct, settings.conditions.cell_temp)
+    profile = load(exact, noct, settings.conditions.cell_temp)
     return Replay(profile, structs.replace(wanted, repeat=1, start_at=None))
 
 

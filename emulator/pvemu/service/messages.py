@@ -56,8 +56,10 @@ class Change:
     settings: ChannelSettings
     extremes: Sequence[Curve]
     note: str
-    profile: Profile | None = None
+    module: Module | None = None
     """One that is newly chosen."""
+    profile: Profile | None = None
+    """Likewise."""
     position_s: float | None = None
     paused: bool | None = None
 
@@ -127,7 +129,7 @@ class Ended:
     summary: Summary
     left_on: Sequence[str]
     """The channels that are not confirmed off."""
-    may_restart: bool
+    against_restart: str | None
     positions: Sequence[ProfilePosition | None]
     since_reset: Summary | None
     results: Results | None

@@ -8,20 +8,21 @@ EXPECTED_ERRORS = (InputError, InstrumentError, SafetyTrip)
 
 
 class Refusal(Exception):
-    def __init__(self, status: int, message: str, may_restart: bool = False) -> None:
-        """`may_restart` marks a fault after which the restart policy allows another attempt."""
-        super().__init__(status, message, may_restart)  # all, so that it survives the pipe
-        self.status, self.message, self.may_restart = status, message, may_restart
+    def __init__(self, status: int, message: str) -> None:
+        super().__init__(status, message)  # both, so that it survives the pipe
+        self.status, self.message = status, message
+        self.against_restart: str | None = message
+        """None if it refuses a start, and the restart policy allows another attempt."""
 
     def __str__(self) -> str:
         return self.message
 
 
-def refusal_for(error: BaseException, may_restart: bool = False) -> Refusal:
+def refusal_for(error: BaseException) -> Refusal:
     if isinstance(error, Refusal):
         return error
     if isinstance(error, InputError):
         return Refusal(BAD_VALUE, str(error))
     if isinstance(error, InstrumentError | SafetyTrip):
-        return Refusal(FAULT, str(error), may_restart)
+        return Refusal(FAULT, str(error))
     return Refusal(BUG, f"{type(error).__name__}: {error}")

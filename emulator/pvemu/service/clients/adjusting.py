@@ -6,6 +6,7 @@ from pathlib import Path
 
 from msgspec import structs
 
+from pvemu.bench.changes import array_note, conditions_note
 from pvemu.bench.settings import FOUR_VALUES, ChannelSettings, Conditions
 from pvemu.catalog.cec import cec_module
 from pvemu.catalog.loading import load_module
@@ -57,16 +58,14 @@ def set_conditions(request: ConditionsRequest, current: ChannelState) -> Adjustm
     irradiance, cell_temp = current.reading or setup.conditions
     if setup.settings.irradiance_source == "fixed":  # the latest tick may be older than the latest change
         irradiance, cell_temp = setup.conditions
-    elif request.irradiance is None:
+    elif request.irradiance is None and request.cell_temp is not None:
         held = structs.replace(setup.settings.conditions, cell_temp=request.cell_temp)
-        note = f"The cell temperature is held at {request.cell_temp:g} °C."
-        return Adjustment(setup.with_settings(conditions=held), note)
+        return Adjustment(setup.with_settings(conditions=held), conditions_note(None, request.cell_temp))
     fixed = Conditions(
         irradiance=irradiance if request.irradiance is None else request.irradiance,
         cell_temp=round(cell_temp, 2) if request.cell_temp is None else request.cell_temp,
     )
-    note = f"The conditions are {fixed.irradiance:g} W/m² and {fixed.cell_temp:g} °C."
-    return Adjustment(_with_source(setup, conditions=fixed), note)
+    return Adjustment(_with_source(setup, conditions=fixed), conditions_note(*fixed.or_standard))
 
 
 def follow_sensor(current: ChannelState) -> Adjustment:
@@ -98,7 +97,7 @@ def choose_profile(request: ProfileRequest, current: ChannelState) -> Adjustment
     )
     setup = _with_source(current.setup, conditions=Conditions(cell_temp=request.cell_temp), profile=wanted)
     note = f"The profile is {request.name}, at {request.speed:g} times its speed."
-    replay = one_pass(setup.settings, setup.array.module.noct)
+    replay = one_pass(setup.settings, setup.array.module.noct, current.files.load_profile)
     position_s = min(request.position_s, replay.duration_s)
     return Adjustment(replace(setup, replay=replay, position_s=position_s), note, position_s)
 
@@ -153,14 +152,15 @@ def set_array(request: ArrayRequest, current: ChannelState) -> Adjustment:
     settings = structs.replace(setup.settings, array=array, **chosen)
     setup = replace(setup, settings=settings, array=Array(module, array), assumption=assumption)
     if setup.replay and module.noct != current.setup.array.module.noct:
-        setup = replace(setup, replay=one_pass(settings, module.noct))
-    return Adjustment(setup, f"The array is {array.parallel} × {array.series} of {module.name}.")
+        setup = replace(setup, replay=one_pass(settings, module.noct, current.files.load_profile))
+        return Adjustment(setup, array_note(setup.array), setup.position_s, setup.paused)
+    return Adjustment(setup, array_note(setup.array))
 
 
 def _module(name: str, files: OfferedFiles) -> tuple[str, Module]:
     """The module, and a name for it that holds in any working folder."""
     if path := files.listing(MODULE_SUFFIXES).get(name):
-        return str(path), load_module(path)
+        return str(path), files.load_module(path)
     if name.casefold().startswith("en50530:"):
         return name, load_module(name)
     if Path(name).suffix.lower() in MODULE_SUFFIXES:

@@ -46,8 +46,8 @@ def add_control_routes(api: JsonApi, controller: Controller) -> None:
     def is_starting() -> bool:
         return controller.status.state == "starting"
 
-    def adjust(body: requests.ChannelRequest, how: adjusting.Adjuster, needs_off: bool = False) -> Response:
-        controller.adjust(body.channel, how, needs_off)
+    def adjust(body: requests.ChannelRequest, how: adjusting.Adjuster) -> Response:
+        controller.adjust(body.channel, how)
         return answer(controller.status_json)
 
     def test_order(body: requests.ProcedureRequest) -> StartTest:
@@ -88,8 +88,8 @@ def add_control_routes(api: JsonApi, controller: Controller) -> None:
 
     @api.post("/api/array", ServiceStatus)
     def set_array(body: requests.ArrayRequest) -> Response:
-        """Choose the module and how many there are. The output must be off. The shade is cleared."""
-        return adjust(body, partial(adjusting.set_array, body), needs_off=True)
+        """Choose the module and how many there are. The shade is cleared. The output may be on."""
+        return adjust(body, partial(adjusting.set_array, body))
 
     @api.post("/api/profile", ServiceStatus)
     def choose_profile(body: requests.ProfileRequest) -> Response:

@@ -16,7 +16,7 @@ from pvemu.errors import InputError, suggest
 from pvemu.events import Event, Level
 from pvemu.records.layout import replace_json
 from pvemu.records.reader import Record
-from pvemu.safety.switch_off import DANGER
+from pvemu.safety.restarts import reason_against_autostart
 from pvemu.service.channel_setup import Setup, bench_to_run, device_of, first_setups, with_device
 from pvemu.service.clients import resuming
 from pvemu.service.clients.adjusting import Adjuster, ChannelState
@@ -101,8 +101,9 @@ class Controller:
             return self._run.state == "stopping" or self._outputs.is_trying
 
     @property
-    def may_autostart(self) -> bool:
-        return self.status.state == "off" and not (self._has_called_operator or self._outputs.was_silent)
+    def against_autostart(self) -> str | None:
+        was_silent = self._has_called_operator or self._outputs.was_silent or self.status.output_unconfirmed
+        return reason_against_autostart(self._run.state == "tripped", was_silent)
 
     def setup_of(self, channel: str | None) -> Setup:
         return self.setups[self._indexes(channel)[0]]
@@ -119,11 +120,12 @@ class Controller:
     def autostart(self) -> None:
         """A start that nobody attends. It clears no trip, and any Stop since the service began cancels it."""
         with self._turn, contextlib.suppress(Refusal):  # the status and the log say why
-            if self.may_autostart:
+            if self._run.is_active:  # an operator was quicker
+                return
+            if reason := self.against_autostart:
+                self._say("alarm", "refused", f"Not started. {reason} Check the bench, then press Start.")
+            else:
                 self._begin(self._run_order(self._continued, by_operator=False), 0)
-            elif not self._run.is_active:
-                why = "The last run tripped" if self._run.state == "tripped" else "A supply did not answer"
-                self._say("alarm", "refused", f"Not started. {why}. Check the bench, then press Start.")
 
     def stop(self, reason: str = "Stopped on request.") -> None:
         with self._state:
@@ -136,25 +138,29 @@ class Controller:
                 self._outputs.switch_off(except_for=self._run.channels_on)  # the run switches those off
             self._publish()
 
-    def adjust(self, channel: str | None, how: Adjuster, needs_off: bool = False) -> None:
+    def adjust(self, channel: str | None, how: Adjuster) -> None:
         """Change one channel, or all of them. If any refuses, none changes."""
         with self._turn:
-            self._refuse_while_running("The array" if needs_off else None)
-            setups, changes = list(self.setups), []
+            self._refuse_while_running(None)
+            setups, changes, is_swap = list(self.setups), [], False
             for index in self._indexes(channel):
                 current = self._channel_state(index)
                 adjusted = how(current)
                 setups[index] = new = adjusted.setup
                 extremes = new.checked_extremes(current.reading)
                 chosen = new.replay.profile if new.replay and new.replay is not current.setup.replay else None
+                module = None if new.array.module is current.setup.array.module else new.array.module
+                is_swap |= module is not None or new.array.shape != current.setup.array.shape
                 position = (adjusted.position_s, adjusted.paused)
-                changes.append(Change(index, new.settings, extremes, adjusted.note, chosen, *position))
+                changes.append(
+                    Change(index, new.settings, extremes, adjusted.note, module, chosen, *position)
+                )
                 new.prepare_views()  # here, and not under the lock that a stop needs
             if self._run.is_active:
                 self._link.ask(changes)
             with self._state:
                 self.setups = setups
-                if needs_off:
+                if is_swap and not self._run.is_active:
                     self._begin_new_record_next()
                 self._publish()
 
@@ -195,6 +201,7 @@ class Controller:
             self._is_closing = True
             self.stop(reason)
         self._link.close()
+        self.files.close()
         self.do_disk_work()
         self._outputs.close()
 
@@ -220,7 +227,7 @@ class Controller:
             before, test = self._run, start.test if isinstance(start, StartTest) else None
             self._run = run = RunState(next(self._numbers), "starting", test, stops_seen)
             if isinstance(start, StartTest) or start.by_operator:
-                self._restarts.used = 0
+                self._restarts.policy.used = 0
             self._publish()
         try:
             self._link.ask(Begin(run.number, start))
@@ -250,8 +257,8 @@ class Controller:
                     self._begin(self._run_order(restart.record, by_operator=False), restart.stops_seen)
             except Refusal as refusal:
                 with self._state:
-                    if refusal.may_restart and restart.stops_seen == self.stops:
-                        self._restarts.plan(restart.record, self.stops)
+                    if restart.stops_seen == self.stops:
+                        self._restarts.plan(restart.record, self.stops, refusal.against_restart)
 
     def _begin_new_record_next(self) -> None:
         self._restarts.end_wait()
@@ -295,8 +302,7 @@ class Controller:
                     self._save_for_resume()
                 else:
                     run.end(report)
-                    if report.may_restart and run.record and run.stops_seen == self.stops:
-                        self._restarts.plan(run.record, self.stops)
+                    self._plan_restart(report.against_restart)
                     self._on_ended(report.left_on)
             self._publish()
 
@@ -307,9 +313,15 @@ class Controller:
                 self._run.trip(cause)
                 self._on_ended([channel.name for channel in self._originals])
                 self._say("alarm", "tripped", cause)
+                self._plan_restart(cause)
             elif not self._is_closing:
                 self._say("warning", "loop", "The control loop's process has ended. Start makes a new one.")
             self._publish()
+
+    def _plan_restart(self, reason_against: str | None) -> None:
+        run = self._run
+        if run.state == "tripped" and run.record and run.stops_seen == self.stops:
+            self._restarts.plan(run.record, self.stops, reason_against)
 
     def _on_ended(self, left_on: Collection[str]) -> None:
         """A profile stays where it was, unless it has been played to its end."""
@@ -338,7 +350,7 @@ class Controller:
     def _note(self, event: Event) -> None:
         self._events.append(event)
         self._log(event)
-        if event.message.startswith(DANGER):
+        if event.danger:
             self._has_called_operator = True
             self._restarts.end_wait()
 

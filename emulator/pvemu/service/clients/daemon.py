@@ -105,7 +105,7 @@ def serve(
                 if server.started and (not controller.is_switching_off or time.monotonic() > until_s):
                     break
                 time.sleep(0.01)
-            output = "goes on now" if options.start and controller.may_autostart else "is off"
+            output = "goes on now" if options.start and not controller.against_autostart else "is off"
             on_ready(address, "is unknown: it may be on" if controller.status.output_unconfirmed else output)
             systemd.notify("READY=1")
             if options.start and not signals:

@@ -4,17 +4,11 @@ import contextlib
 import threading
 import time
 from collections.abc import Callable, Collection, Iterator, Sequence
+from functools import partial
 
 from pvemu.bench.settings import ChannelSettings
 from pvemu.events import Event, Level, Output
-from pvemu.safety.switch_off import (
-    BRIEF_OUTAGE_S,
-    DANGER,
-    ConfirmedOff,
-    keep_switching_off,
-    may_still_be_on,
-    switch_off_supply,
-)
+from pvemu.safety.switch_off import BRIEF_OUTAGE_S, keep_switching_off, may_still_be_on, switch_off_supply
 
 _RETRY_S = 5.0
 
@@ -79,39 +73,38 @@ class _IdleOutput:
                     self._attempt(request)
 
     def _attempt(self, request: object) -> None:
-        resource, outcomes = self.supply.resource, list[ConfirmedOff | Exception]()
-
-        def switch_off() -> None:
-            try:
-                outcomes.append(switch_off_supply(self.supply))
-            except Exception as error:
-                outcomes.append(error)
-                raise
-
-        def waited_s(keep_trying_s: float) -> float:
-            began_s = time.monotonic() - time.process_time()
-            keep_switching_off(switch_off, resource, keep_trying_s, lambda _: None)
-            return time.monotonic() - time.process_time() - began_s
-
-        first_s = waited_s(BRIEF_OUTAGE_S if self.is_trying else 0.0)
-        if first_s > BRIEF_OUTAGE_S and isinstance(outcomes[-1], ConfirmedOff):
+        resource, attempt = self.supply.resource, partial(switch_off_supply, self.supply)
+        began_s = _idle_clock_s()
+        outcome = keep_switching_off(attempt, self.supply, BRIEF_OUTAGE_S if self.is_trying else 0.0)
+        if (first_s := _idle_clock_s() - began_s) > BRIEF_OUTAGE_S and outcome.value:
             # Finding the driver may outlast an outage. A supply that is only slow is as slow again.
-            self.was_silent |= first_s - waited_s(0.0) > BRIEF_OUTAGE_S
+            outcome = keep_switching_off(attempt, self.supply)
+            second_s = _idle_clock_s() - began_s - first_s
+            self.was_silent |= first_s - second_s > BRIEF_OUTAGE_S
         with self._lock:
             if request is not self.request:  # it was confirmed meanwhile, or a later Stop wants its own
                 return
-            if isinstance(outcome := outcomes[-1], ConfirmedOff):
+            if outcome.value:
                 self.confirmed_off()
                 self._say("info", f"The output of {resource} is confirmed off.", "off")
-                if outcome.trip:
-                    self._say("alarm", f"{outcome.trip} The trip is still latched. Start clears it.")
+                if outcome.value.trip:
+                    self._say("alarm", f"{outcome.value.trip} The trip is still latched. Start clears it.")
             elif self.is_trying:
                 self.is_trying = False
-                self.problem = f"{may_still_be_on(resource)} It could not be switched off: {outcome}"
-                self._say("alarm", f"{self.problem} pvemu tries again every {_RETRY_S:g} s.")
+                self.problem = f"{may_still_be_on(resource)} It could not be switched off: {outcome.error}"
+                self._say("alarm", f"{self.problem} pvemu tries again every {_RETRY_S:g} s.", danger=True)
 
-    def _say(self, level: Level, message: str, output: Output | None = None) -> None:
-        self._on_change(Event(channel=self.name, level=level, kind="output", message=message, output=output))
+    def _say(self, level: Level, message: str, output: Output | None = None, danger: bool = False) -> None:
+        self._on_change(
+            Event(
+                channel=self.name, level=level, kind="output", message=message, output=output, danger=danger
+            )
+        )
+
+
+def _idle_clock_s() -> float:
+    """It stands still while this process computes, which is no fault of the supply."""
+    return time.monotonic() - time.process_time()
 
 
 class IdleOutputs:
@@ -158,7 +151,7 @@ class IdleOutputs:
     def hear(self, event: Event) -> None:
         """What a run or its guardian says of an output."""
         for output in (output for output in self._outputs if output.name == event.channel):
-            if event.message.startswith(DANGER):
+            if event.danger:
                 output.left_on(event.message)
             elif event.output == "off" and not output.is_trying:
                 output.confirmed_off()

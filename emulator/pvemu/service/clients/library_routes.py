@@ -6,7 +6,6 @@ import msgspec
 from fastapi import Response
 
 from pvemu.catalog import cec
-from pvemu.catalog.loading import load_module
 from pvemu.model.constants import STC_IRRADIANCE, STC_TEMP_C
 from pvemu.model.shade import FIXED_PATTERNS, MOVING_PATTERNS
 from pvemu.service.clients.json_api import JsonApi, answer
@@ -14,7 +13,6 @@ from pvemu.service.clients.offered_files import MODULE_SUFFIXES, PROFILE_SUFFIXE
 from pvemu.service.clients.requests import Name, ReadingKey
 from pvemu.service.clients.status_view import ModuleValues, ProfileOutline, module_values, profile_outline
 from pvemu_core.settings import convert
-from pvemu_profiles.loading import load_profile
 from pvemu_profiles.profile_settings import ProfileSettings
 from pvemu_profiles.replay import Replay
 from pvemu_profiles.synthetic.sequence import built_in_files, read_profile_file
@@ -94,7 +92,7 @@ def add_library_routes(api: JsonApi, files: OfferedFiles) -> None:
     def upload_module(query: _Upload, upload: bytes) -> Response:
         """Store a module file or a PAN file, if it can be read. The bench does not change."""
         with files.uploaded(query.name, upload, MODULE_SUFFIXES) as path:
-            module = load_module(path)
+            module = files.load_module(path)
             values = module_values(module.at(STC_IRRADIANCE, STC_TEMP_C))
         return answer(UploadedModule(f"{UPLOADS}/{path.name}", module.name, values))
 
@@ -104,5 +102,5 @@ def add_library_routes(api: JsonApi, files: OfferedFiles) -> None:
         reading = {key: text for key, text in msgspec.structs.asdict(query).items() if text}
         with files.uploaded(reading.pop("name"), upload, PROFILE_SUFFIXES) as path:
             settings = convert(reading | {"source": str(path)}, ProfileSettings, str)
-            preview = profile_outline(Replay(load_profile(settings), settings))
+            preview = profile_outline(Replay(files.load_profile(settings), settings))
         return answer(UploadedProfile(f"{UPLOADS}/{path.name}", preview))

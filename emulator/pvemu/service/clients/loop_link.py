@@ -14,6 +14,7 @@ from pvemu.service.refusals import FAULT, Refusal
 _SILENT_AFTER_S = 1.5
 _LISTEN_S = 0.5
 _FIRST_WORD_WITHIN_S = 120.0  # a cold start on a small computer
+_END_WITHIN_S = 120.0
 
 
 class LoopLink:
@@ -59,10 +60,13 @@ class LoopLink:
             self._stops.send(stop)
 
     def close(self) -> None:
-        """Wait for the process to switch off and end, however long its supply takes."""
+        """Wait for the process to switch off and end. If it hangs, kill it, so that its guardian does."""
         with self._stop_lock:
             self._stops.close()
+        kill_at_s = time.monotonic() + _END_WITHIN_S
         while self._listener.is_alive():
+            if time.monotonic() > kill_at_s:
+                self._process.kill()
             time.sleep(0.02)
         self._orders.close()
 

@@ -6,9 +6,18 @@ import os
 import re
 import threading
 from collections.abc import Iterator, Sequence
+from functools import partial
 from pathlib import Path
+from typing import Any
 
+from pvemu.catalog.loading import load_module
 from pvemu.errors import InputError
+from pvemu.model.module import Module
+from pvemu.service.clients.reading_apart import FileReader
+from pvemu_profiles.loading import load_profile
+from pvemu_profiles.profile import Profile
+from pvemu_profiles.profile_settings import ProfileSettings
+from pvemu_profiles.synthetic.sequence import built_in_files
 
 MODULE_SUFFIXES = (".toml", ".pan")
 PROFILE_SUFFIXES = (
@@ -34,6 +43,20 @@ class OfferedFiles:
         self._folders = [(f"{UPLOADS}/", self._uploads), *(("", folder.resolve()) for folder in folders)]
         self._own = {Path(name).name: Path(name) for name in own if name and Path(name).is_absolute()}
         self._storing = threading.Lock()
+        self._reader = FileReader()
+
+    def load_module(self, path: Path) -> Module:
+        return self._reader.read(partial(load_module, path), path.name, path.parent == self._uploads)
+
+    def load_profile(self, settings: ProfileSettings, *arguments: Any) -> Profile:
+        """The arguments are those of `pvemu_profiles.loading.load_profile`."""
+        path, load = Path(str(settings.source)), partial(load_profile, settings, *arguments)
+        if path in built_in_files().values():
+            return load()
+        return self._reader.read(load, path.name, path.parent == self._uploads)
+
+    def close(self) -> None:
+        self._reader.close()
 
     def listing(self, suffixes: Sequence[str]) -> dict[str, Path]:
         found = {name: path for name, path in self._own.items() if path.suffix.lower() in suffixes}

@@ -6,16 +6,17 @@ from dataclasses import dataclass, replace
 
 from msgspec import structs
 
+from pvemu.bench.changes import LiveChange, apply_changes
 from pvemu.bench.channel import Channel
 from pvemu.bench.programs import Follow
 from pvemu.bench.scenario import Scenario, ScenarioBuilder, scenario_for
 from pvemu.bench.settings import ChannelSettings
 from pvemu.control.batch import BATCH_S
-from pvemu.control.sources import Fixed, Playback, Source
+from pvemu.control.sources import Fixed, Playback, Source, bounding_conditions
 from pvemu.model.array import Array
 from pvemu.model.constants import STC_IRRADIANCE, STC_TEMP_C
 from pvemu.records.reader import Record
-from pvemu.service.channel_setup import bounding_conditions, with_held_temperature
+from pvemu.service.channel_setup import with_held_temperature
 from pvemu.service.messages import Change, ProfilePosition, Start
 from pvemu.service.refusals import CONFLICT, Refusal
 from pvemu_profiles.profile import WARNING
@@ -35,14 +36,8 @@ class _Playing:
         return math.inf if playback.paused else playback.start_s + left_s
 
 
-def tick_time_s(channel: Channel) -> float:
-    """The run's time at the latest tick, where `loop.time_s` moves only with each batch."""
-    tick = channel.loop.latest
-    return max(tick.time_s if tick else 0.0, channel.loop.time_s)
-
-
 def _scene_time_s(channel: Channel) -> float:
-    return tick_time_s(channel) - channel.loop.scene.start_s
+    return channel.tick_time_s - channel.loop.scene.start_s
 
 
 class OperatedRun(Follow):
@@ -100,20 +95,17 @@ class OperatedRun(Follow):
 
     def apply(self, channels: Sequence[Channel], changes: Sequence[Change]) -> None:
         """Make all of the changes, or raise and make none."""
-        prepared = []
+        live, playing = [], {}
         for change in changes:
             channel = channels[change.index]
-            channel.envelope.check(change.extremes, channel.loop.limits)
-            array = Array(channel.scenario.array.module, change.settings.array)
-            playing = self._changed_playing(channel, change)
-            prepared.append((channel, change, array, playing, self._source(channel, change, playing)))
-        for channel, change, array, playing, source in prepared:
-            # The scene itself stays, since a tracer refits its array. Shade only ever lowers the curve,
-            # so a tick that falls between these lines is within the limits too.
-            channel.loop.scene.source = source
-            channel.loop.scene.shade_at = array.shade_at if array.is_shaded else None
-            self._playing[channel.name] = playing
-            channel.note("change", change.note)
+            array = Array(change.module or channel.array.module, change.settings.array)
+            playing[channel.name] = self._changed_playing(channel, change)
+            source = self._source(channel, change, playing[channel.name])
+            is_swap = change.module is not None or array.shape != channel.array.shape
+            start_s = channel.loop.scene.start_s
+            live.append(LiveChange(channel, array, source, change.extremes, change.note, start_s, is_swap))
+        apply_changes(live)
+        self._playing |= playing
 
     def _loaded_scenario(self, channel: ChannelSettings) -> Scenario:
         loaded, conditions = self._loaded[channel.name], channel.conditions.or_standard
@@ -131,14 +123,17 @@ class OperatedRun(Follow):
         replay = Replay(loaded.profile, settings, origin_s)
         playback = Playback(replay, began_s, loaded.position_s, loaded.paused)
         self._playing[channel.name] = _Playing(replay, playback)
-        source, bounding = with_held_temperature(playback, channel), bounding_conditions(channel, replay)
+        source, bounding = (
+            with_held_temperature(playback, channel),
+            bounding_conditions(with_held_temperature(replay, channel)),
+        )
         return scenario_for(array, source, f"profile {channel.profile.source}", bounding, replay=replay)
 
     def _changed_playing(self, channel: Channel, change: Change) -> _Playing | None:
         playing, time_s = self._playing.get(channel.name), _scene_time_s(channel)
         if change.profile:
             replay = Replay(change.profile, change.settings.profile)
-            return _Playing(replay, Playback(replay, time_s, change.position_s or 0.0))
+            return _Playing(replay, Playback(replay, time_s, change.position_s or 0.0, bool(change.paused)))
         if playing is None or change.settings.irradiance_source != "profile":
             return None
         return replace(playing, playback=playing.playback.changed(time_s, change.position_s, change.paused))

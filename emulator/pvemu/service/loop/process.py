@@ -16,10 +16,10 @@ from pvemu.procedures.planning import plan_test
 from pvemu.procedures.running import ProcedureRun
 from pvemu.records.reader import Record
 from pvemu.records.summary import Summary, summarise
-from pvemu.safety.restarts import may_restart
+from pvemu.safety.restarts import reason_against_restart
 from pvemu.safety.signals import on_stop_signals
 from pvemu.scoring.tally import Tally
-from pvemu.service.loop.operating import OperatedRun, tick_time_s
+from pvemu.service.loop.operating import OperatedRun
 from pvemu.service.messages import (
     GIVE_UP_AFTER_S,
     SNAPSHOT_PERIOD_S,
@@ -58,7 +58,7 @@ class _Run:
         curves = {channel.index: channel.loop.curve for channel in channels}
         fresh = [None if curve is self.sent_curves.get(index) else curve for index, curve in curves.items()]
         self.sent_curves = curves
-        time_s, step = max(map(tick_time_s, channels)), self.test.label if self.test else None
+        time_s, step = max(c.tick_time_s for c in channels), self.test.label if self.test else None
         return Snapshot(self.number, self.bench.status, time_s, fresh, self.positions, step, self.since_reset)
 
     @property
@@ -88,9 +88,9 @@ class _Run:
             self.tell(
                 Event(level="alarm", kind="test", message=f"The results could not be written ({error}).")
             )
-        restarts = self.test is None and may_restart(bench.latch)
+        against = "The service does not restart tests." if self.test else reason_against_restart(bench.latch)
         left_on = [channel.name for channel in bench.channels if channel.output.state != "off"]
-        return Ended(self.number, bench.summary, left_on, restarts, self.positions, self.since_reset, results)
+        return Ended(self.number, bench.summary, left_on, against, self.positions, self.since_reset, results)
 
 
 class _LoopProcess:
@@ -135,7 +135,10 @@ class _LoopProcess:
         except BaseException as error:  # a stop signal too; the bench has switched off on its way out
             self._is_leaving |= not isinstance(error, Exception)
             if not (run and run.is_open):
-                self._outbox.put(Reply(refusal_for(error, run is not None and may_restart(run.bench.latch))))
+                refusal = refusal_for(error)
+                if run and run.bench.latch.has_tripped and not reason_against_restart(run.bench.latch):
+                    refusal.against_restart = None
+                self._outbox.put(Reply(refusal))
         if run and run.is_open:
             self._outbox.put(run.ending())
         self._run = None

@@ -1,0 +1,53 @@
+"""The one way to change what a run emulates while its output is on, for Python and for the service."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from pvemu.bench.channel import Channel
+from pvemu.control.scene import Scene
+from pvemu.control.sources import Source
+from pvemu.model.array import Array
+from pvemu.model.curve import Curve
+
+
+@dataclass(frozen=True)
+class LiveChange:
+    """One channel as it is to be from now on."""
+
+    channel: Channel
+    array: Array
+    source: Source
+    extremes: Sequence[Curve]
+    """The curves that bound what `array` gives under `source`."""
+    note: str
+    """A sentence for the record."""
+    shade_from_s: float | None = None
+    """The run's time from which the array's shade counts. Left out, the shade stays as it is."""
+    is_swap: bool = False
+    """Whether `array` has another module, or another number of them."""
+
+
+def apply_changes(changes: Sequence[LiveChange]) -> None:
+    """Make all of the changes, or raise and make none. Any thread may call this, one at a time."""
+    for change in changes:
+        change.channel.envelope.check(change.extremes, change.channel.loop.limits)
+    for change in changes:
+        loop, array, is_swap = change.channel.loop, change.array, change.is_swap
+        # Another array gets a new scene, so that no tick sees it under the old conditions. Otherwise the
+        # scene stays, since a tracer refits its array; shade only lowers a curve, so any mix is in bounds.
+        scene = Scene(array, change.source, start_s=loop.scene.start_s) if is_swap else loop.scene
+        scene.source = change.source
+        if change.shade_from_s is not None:
+            scene.change_shade(array, array.shade_at, change.shade_from_s)
+        loop.scene = scene
+        change.channel.note("curve" if is_swap else "change", change.note)
+
+
+def array_note(array: Array) -> str:
+    return f"The array is {array.settings.parallel} × {array.settings.series} of {array.module.name}."
+
+
+def conditions_note(irradiance: float | None, cell_temp: float) -> str:
+    if irradiance is None:
+        return f"The cell temperature is held at {cell_temp:g} °C."
+    return f"The conditions are {irradiance:g} W/m² and {cell_temp:g} °C."
