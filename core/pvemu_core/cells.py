@@ -20,6 +20,14 @@ _UNIT = (
 )
 _SUFFIXED = re.compile(rf"(?:\s+in\s+|\s*[/,]\s*|[\s_]+)({_UNIT})$", re.I)
 _WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+|\d+|[^\W\d_]+")
+# PERIODEND must read like PeriodEnd, so a word that consists wholly of these is split. Longer ones are first.
+_TERM = re.compile(
+    "temperature|temp|irradiance|irr|radiation|rad|module|mod|ambient|amb|cell|panel|air|solar|global|direction"
+    "|direct|diffuse|normal|horizontal|tilted|period|interval|start|end|local|utc|date|timestamp|time|wind|speed"
+    "|clear|sky|dew|point|poa|ghi|gti|dni|dhi|ref|avg|mean|max|min|high|low|outdoor|outside|indoor|inside|out"
+    "|voltage|current|power|dc|ac|pv"
+)
+_TERMS = re.compile(f"(?>{_TERM.pattern})+")
 
 
 def tidy_cell(text: str) -> str:
@@ -69,17 +77,24 @@ def evident_decimal_mark(cells: Iterable[str]) -> str | None:
     return max(votes, key=lambda mark: votes[mark]) if any(votes.values()) else None
 
 
-def likely_decimal_mark(column: Sequence[str], separator: str | None = None) -> str | None:
-    """The mark of one column. 1,013 counts thousands if the column also holds 950, else it is a fraction."""
+def likely_decimal_mark(
+    column: Sequence[str], separator: str | None = None, of_table: str | None = None
+) -> str | None:
+    """The mark of one column. 1,013 is a fraction, unless the column also holds 950.
+
+    `of_table` is the evident mark of all columns together. It counts only where this one leaves doubt.
+    """
     if evident := evident_decimal_mark(column):
         return evident
     marked = [cell for cell in map(tidy_cell, column) if _EITHER_WAY.fullmatch(cell)]
     if not marked:
         return None
     mark, other = ".," if "." in marked[0] else ",."
-    if mark == "." and separator == ",":
+    if mark == of_table or (mark == "." and separator == ","):
         return mark
     has_hundreds = any(re.fullmatch(r"[1-9]\d\d", cell.strip()) for cell in column)
+    if of_table:  # full sun, in a table that has the other decimal mark
+        return other if has_hundreds or all(cell.startswith(f"1{mark}") for cell in marked) else mark
     return other if has_hundreds and all(len(cell.lstrip("+-")) == 5 for cell in marked) else mark
 
 
@@ -100,4 +115,5 @@ def words(name: str) -> list[str]:
     bare = "".join(
         c for c in unicodedata.normalize("NFKD", name.replace("ß", "ss")) if not unicodedata.combining(c)
     )
-    return [word.casefold() for word in _WORD.findall(bare)]
+    found = (word.casefold() for word in _WORD.findall(bare))
+    return [part for word in found for part in (_TERM.findall(word) if _TERMS.fullmatch(word) else [word])]

@@ -1,22 +1,26 @@
 """A table's columns: their names, their units, and the one that a user means."""
 
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
 from pvemu_core.cells import is_missing, split_unit, words
-from pvemu_core.errors import InputError, suggest
+from pvemu_core.errors import InputError, first_few, suggest
 from pvemu_core.tables import Row
 from pvemu_core.units import Unit, find_unit, split_value
 
 _SAMPLE_ROWS = 60
+_MOST_LISTED = 12
 # The last letter of POA_S or GHI_A tells sensors apart, and is no unit.
-_LETTERED = re.compile(r"(?!t|.*temp)(g|.*(ghi|poa|gti|irr).*)[\s_]([a-z]|min)", re.I)
+_LETTERED = re.compile(
+    r"(?!t|.*temp)(g|.*(ghi|dni|dhi|poa|gti|irr|glob|diffus|radia|strahl).*)[\s_]([a-z]|min)", re.I
+)
 _UNMISTAKABLE = re.compile(
     r"° ?[CF]\b|deg ?[CF]\b|\b(?:k?Wh?|[kM]?J)/c?m\^?[2²]|\bkW\b|km/h|\bmph\b|Вт/м.", re.I
 )
 
-_IN_DEGREES = re.compile(r"(.+) in \[?(?:° ?)?[CFK]\]?")
+_IN_DEGREES = re.compile(r"(.+) in \[?(?:° ?)?[CFK]\]?", re.I)
 _PER_AREA = re.compile(r"(?<![a-z])[mµμu]?A[ _./·*]*(?:per[ _])?c?m[ ^_*]*-?(?:2|[^\x00-\x7f])", re.I)
 
 
@@ -52,8 +56,9 @@ class Column:
 
     def unit_of(self, *quantities: str) -> Unit | None:
         """For a column that is known to hold one of these, where any word of its name may be the unit."""
-        # A lone letter, as in "Module A", says less than the mA beside it.
-        parts = sorted(re.split(r"[\W_]+", self.name), key=lambda part: len(part) > 1)[::-1]
+        # A lone letter says less than the mA beside it, and nothing inside a name such as SAMPLE_A_I.
+        *inner, last = re.split(r"[\W_]+", self.name)
+        parts = [part for part in (last, *inner[::-1]) if len(part) > 1] + [last]
         units = (*self._units, *filter(None, map(find_unit, parts)))
         return next((unit for unit in units if unit.quantity in quantities), None)
 
@@ -96,7 +101,7 @@ class Column:
         return re.fullmatch(r"(g[bdr]?|ir|h)\([hin]\)", self.name, re.I) is not None
 
     def __str__(self) -> str:
-        return f"'{self.name}'" if self.name else f"column {self.index + 1}"
+        return f"'{self.name[:80]}'" if self.name else f"column {self.index + 1}"
 
 
 def named_columns(names: list[str], data: list[Row], below: list[Row] | None = None) -> list[Column]:
@@ -116,7 +121,22 @@ def pick_columns(columns: list[Column], text: str, flag: str) -> list[Column]:
     if all(found):
         return [column for column in found if column]
     names = [column.name or str(column.index + 1) for column in columns]
-    raise InputError(f"{flag}: there is no column '{text}'. {suggest(text, names)}")
+    raise InputError(f"{flag}: there is no column '{text}'. {suggest(text, names, _MOST_LISTED)}")
+
+
+def listed(columns: list[Column]) -> str:
+    return first_few(list(map(str, columns)), _MOST_LISTED)
+
+
+def require_one_use(uses: Mapping[str, list[Column]], origin: object) -> None:
+    """`uses` has the columns of each flag."""
+    flags: dict[int, str] = {}
+    for flag, columns in uses.items():
+        for column in columns:
+            if (first := flags.setdefault(column.index, flag)) != flag:
+                raise InputError(
+                    f"{origin}: {column} cannot be both {first} and {flag}. Name another column."
+                )
 
 
 def _pick(columns: list[Column], text: str) -> Column | None:

@@ -8,10 +8,15 @@ class InputError(ValueError):
     """Bad input. The message names the file, line or key, and the cure."""
 
 
-def suggest(word: str, choices: Iterable[str]) -> str:
-    """A sentence that offers the nearest choice, or all of them when none is near."""
+def suggest(word: str, choices: Iterable[str], most: int = 60) -> str:
+    """A sentence that offers the nearest choice, or lists them when none is near."""
     by_folded = {choice.casefold(): choice for choice in choices}
     near = difflib.get_close_matches(word.casefold(), by_folded, n=1)
     if near:
         return f"Did you mean '{by_folded[near[0]]}'?"
-    return f"Choose from: {', '.join(by_folded.values())}."
+    return f"Choose from: {first_few(list(by_folded.values()), most)}."
+
+
+def first_few(names: list[str], most: int) -> str:
+    rest = f" and {len(names) - most:,} more" if len(names) > most else ""
+    return ", ".join(name[:100] for name in names[:most]) + rest

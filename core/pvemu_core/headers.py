@@ -72,11 +72,15 @@ def main_block(table: Table, time_parts: TimeParts) -> Block | None:
             if is_data[n] or (covering and has_values[n] and covering[min(covering)][0]):
                 break
             texts = {k: c for k, c in enumerate(rows[n].cells) if _kind(c.lstrip("#"), time_parts) == "text"}
-            if 2 * len(texts.keys() & filled) >= len(filled) and len(rows[n].cells) > 1:
+            if 2 * len(texts.keys() & filled) >= len(filled) and len(rows[n].cells) >= min(
+                2, len(rows[start].cells)
+            ):
                 covering[n] = _naming_score(rows[n], set(texts.values()))
         if table.separator == SPACES:  # between spaces, any sentence looks like a row of names
             fitting = {
-                n: s for n, s in covering.items() if s[0] and len(rows[n].cells) == len(rows[start].cells)
+                n: score
+                for n, score in covering.items()
+                if (score[0] or n == max(covering)) and len(rows[n].cells) == len(rows[start].cells)
             }
             covering = fitting or covering
         best = max(covering, key=covering.__getitem__, default=None)
@@ -91,6 +95,10 @@ def main_block(table: Table, time_parts: TimeParts) -> Block | None:
     if names_at is None:
         return Block(rows[:first], None, named_columns([""] * _width(data), data), rows[first:])
     header = rows[names_at]
+    if table.separator == SPACES and (stacked := _stacked_header(table, rows, names_at, first)):
+        top_at, header = stacked
+        below = list(filter(_is_unit_row, rows[top_at:first]))
+        return Block(rows[:top_at], header, _columns(table, rows[:top_at], header, below, data), rows[first:])
     if table.separator == SPACES:
         names, top = _names(table, header, data), [time_parts(c) - {"seconds"} for c in data[0].cells[:2]]
         if len(names) == _width(data) - 1 and top == [{"date"}, {"time"}]:
@@ -102,6 +110,29 @@ def main_block(table: Table, time_parts: TimeParts) -> Block | None:
         first -= 1
     columns = _columns(table, rows[:names_at], header, rows[names_at + 1 : first], data)
     return Block(rows[:names_at], header, columns, rows[first:])
+
+
+def _stacked_header(table: Table, rows: list[Row], names_at: int, first: int) -> tuple[int, Row] | None:
+    """Names in fixed columns, on two rows that leave some columns blank. Also where the top such row is."""
+
+    def spans(row: Row) -> list[tuple[int, int]]:
+        return [word.span() for word in re.finditer(r"\S+", table.lines[row.line - 1].expandtabs())]
+
+    cells = spans(rows[first])
+
+    def is_lined_up(row: Row) -> bool:
+        edges = [any(a == c or b == d for c, d in cells) for a, b in spans(row)]
+        return len(edges) > 2 and sum(edges) >= 0.7 * len(edges) and not _is_unit_row(row)
+
+    stack = [n for n in range(max(names_at - 1, 0), first) if is_lined_up(rows[n])]
+    if names_at not in stack or len(stack) < 2 or all(len(rows[n].cells) == len(cells) for n in stack):
+        return None
+    names = [""] * len(cells)
+    for row in (rows[n] for n in stack):
+        for word, (start, end) in zip(row.cells, spans(row), strict=False):
+            overlaps = [min(end, d) - max(start, c) for c, d in cells]
+            names[overlaps.index(max(overlaps))] += f" {word}"
+    return stack[0], Row(rows[names_at].line, [name.strip() for name in names])
 
 
 def title_lines(title: list[Row]) -> list[str]:
@@ -135,7 +166,9 @@ def _columns(table: Table, title: list[Row], header: Row, below: list[Row], data
     columns = _told_apart(table, columns, title[-1:], header, below[:1])
     lines = title_lines(title)
     general = frozenset(unit for line in lines if _ABOUT_UNITS.search(line) for unit in units_in(line))
-    is_over = title and len(title[-1].cells) == len(names) and not any(table.numbers(title[-1]))
+    over = title[-1].cells if title and not any(table.numbers(title[-1])) else []
+    # A row of units ends early where the last columns have none.
+    is_over = len(over) == len(names) or (table.separator != SPACES and any(map(find_unit, over)))
     return [
         _with_legend(
             replace(column, title_units=general), lines, title[-1].cell(column.index) if is_over else ""
@@ -192,6 +225,9 @@ def _names(table: Table, header: Row, data: list[Row]) -> list[str]:
     names, width = [header.cells[0].lstrip("#%; "), *header.cells[1:]], _width(data)
     if table.separator == SPACES and (len(names) > width or not names[0]):
         names = [name.replace("\t", " ") for name in re.split(r"\t(?![(\[])", "\t".join(names).strip())]
+    if table.separator == SPACES and len(names) > width:
+        spaced = re.split(r"\s{2,}|\t", table.lines[header.line - 1].strip("#%; \t"))
+        names = spaced if len(spaced) == width else names
     # R writes no name over its row numbers. In a log, though, 0, 1, 2… is the time.
     is_numbered = width == len(names) + 1 and counts_rows(data) and not _NAMING.search(names[0])
     return ["", *names] if is_numbered else names
@@ -227,6 +263,8 @@ def _data_rows(kinds: list[list[str]]) -> tuple[list[bool], set[int]]:
     valued = [row for row in valued if "stamp" in row] if sum("stamp" in r for r in valued) > 2 else valued
     if len(valued) < 2:  # a night may be written as timestamps alone
         valued = [row for row in kinds if "stamp" in row]
+    if len(valued) < 2:  # one column of values, with no time
+        valued = [row for row in kinds if "number" in row]
     usual = valued[len(valued) // 2 :]
     tally = Counter((index, kind) for row in usual for index, kind in enumerate(row))
     stamped, numeric = (

@@ -106,5 +106,5 @@ def _member(path: Path, names: list[str], wanted: str | None) -> tuple[str, str 
         raise InputError(f"{path}: the zip file holds no table. Check the download.")
     raise InputError(
         f"{path}: the zip file holds {len(tables)} files. Name one with --sheet. "
-        f"{suggest(wanted or '', tables[:20])}"
+        f"{suggest(wanted or '', tables, 12)}"
     )

@@ -22,12 +22,14 @@ _OTHER_LIGHT = (
     r"|\blw|\bnet|refl|upwell|\b(up|out|uw|rear|back|zenith|azimuth|angle|elevation|height|duration|time)\b"
     r"|albedo|^gr i|thermal|terrestrial|volt|current|\bbhi\b|\bratio\b"
 )
-_DIRECT = r"\bdni|\bbni\b|dire[ck]t|\bbeam|^gb [ni]\b|\bdn\b|\bdir\b"
+_DIRECT = r"\bdni|\bbni\b|dire[ck]t|\bbeam|^gb [ni]\b|\bdn\b|\bdir\b|\bdii\b"
 _DIFFUSE = r"\bdhi|diff?us|\bdiff?\b|^gd [hi]\b|\bdf\b"
 _IN_PLANE = (
-    r"poa|plane|\bg ?ti\b|tilt|incl|^g (i|t|mod\w*)\b|^gi$|glob ?(inc|eff)|effective|geneigt|modulebene"
+    r"poa|plane|\bg ?ti\b|tilt|incl|^g (i|t|mod\w*)\b|^gi$|\bgii\b|^g \d\d$"
+    r"|glob ?(inc|eff)|effective|geneigt|modulebene"
 )
-_SURELY_IN_PLANE = r"poa|\bg ?t?i\b|glob|^g |^(plane of array|in plane)( \d+)?$"
+_SURELY_IN_PLANE = r"poa|\bg ?[ti]?i\b|glob|^g |^(plane of array|in plane)( \d+)?$"
+_NORMAL = r"\bnormal\b|\bgni\b|^g n$"
 _FACING = r"\b\d+ (south|north|east|west)\b"
 _REFERENCE_CELL = r"ref\w* ?cell"
 _HORIZONTAL = r"ghi|glob|horiz|^g ?h\b|^gh[ir]?\b|\bsw ?(in|d|dn|down|dwn)\b|\bdw solar|\bssrd\b|short ?wave"
@@ -100,16 +102,18 @@ def irradiance_choices(columns: list[Column], horizontal_first: bool) -> list[li
     """Best first. Each choice is one column, or the parts that add up to the whole."""
     ranked: list[tuple[tuple[int, bool, bool], list[Column]]] = []
     for column in _light(columns):
-        if _has(column, f"{_DIRECT}|{_DIFFUSE}") or _has(column, r"\bnormal\b"):
+        if _has(column, f"{_DIRECT}|{_DIFFUSE}") or (_has(column, _NORMAL) and not _has(column, "glob|^g")):
             continue
         is_lit = _has(column, _SUNLIGHT) or (column.unit is not None and column.unit.quantity != "power")
-        if _names_plane(column) and (is_lit or _has(column, _SURELY_IN_PLANE)):
+        if _has(column, _NORMAL):  # on a sun tracker
+            rank = 7
+        elif _names_plane(column) and (is_lit or _has(column, _SURELY_IN_PLANE)):
             rank = 1 if _has(column, _REFERENCE_CELL) and not _has(column, _IN_PLANE) else 0
             rank += 4 * horizontal_first
         elif _has(column, _HORIZONTAL) and (is_lit or not _has(column, r"horiz") or _has(column, "glob")):
             rank = 3 if _has(column, _FACING) else 2
         elif is_lit:
-            rank = 3
+            rank = 3 if names_light(column) else 6
         else:
             continue
         is_energy = column.unit is not None and column.unit.quantity == "irradiation"
@@ -119,7 +123,20 @@ def irradiance_choices(columns: list[Column], horizontal_first: bool) -> list[li
         parts = [column for column in columns if column.text in names]
         if len(parts) == len(names):
             ranked.append(((4 * horizontal_first, False, False), parts))
+    direct = [c for c in _light(columns) if _has(c, _DIRECT) and _has(c, "horiz")]
+    if direct and (diffuse := light_choices(columns, "dhi")):
+        ranked.append(((3, True, True), [direct[0], diffuse[0]]))
     return [choice for _, choice in sorted(ranked, key=lambda entry: entry[0])]
+
+
+def names_light(column: Column) -> bool:
+    """Whether its name says that it is the irradiance. A unit alone does not: power per area has the same."""
+    if _has(column, r"irr|radia|strahl|light|intensit|incident|input|^p ?in\b|\bsuns?\b"):
+        return True
+    is_power = _has(column, rf"{_POWER}|^[pm]+ax|\bmpp|eff|pce|output")
+    return not is_power and _has(
+        column, f"{_SUNLIGHT}|{_HORIZONTAL}|{_IN_PLANE}|{_REFERENCE_CELL}|solar|^gb i"
+    )
 
 
 def light_choices(columns: list[Column], role: str) -> list[Column]:
@@ -174,7 +191,8 @@ def power_choices(columns: list[Column]) -> list[Column]:
 
 def condition_columns(columns: list[Column]) -> tuple[Column | None, Column | None]:
     """Those of the irradiance and of the cell temperature in a measurement."""
-    lights = [choice[0] for choice in irradiance_choices(columns, horizontal_first=False) if len(choice) == 1]
+    choices = irradiance_choices(columns, horizontal_first=False)
+    lights = [choice[0] for choice in choices if len(choice) == 1 and names_light(choice[0])]
     cell, _, unsaid = temperature_choices(columns, {column.index for column in lights})
     return next(iter(lights), None), next(iter(cell + unsaid), None)
 

@@ -20,7 +20,7 @@ T = TypeVar("T")
 TOML_LIMIT_BYTES = 1_000_000
 
 _WINDOWS_PATH_CURE = "Write a Windows path in single quotes, or with forward slashes."
-_type_info = cache(inspect.type_info)
+_type_info: Callable[[Any], inspect.Type] = cache(inspect.type_info)
 _SYNTAX_CURES = (
     (r"=\s*[-+]?\d+,\d", "Write decimals with a point, as in 1.5."),
     (r"=\s*[-+]?[\d.]+ ?[^\W\d]", 'Put a value with a unit in quotes, as in "470uF".'),

@@ -55,6 +55,8 @@ class Table:
     rows: list[Row]
     decimal_mark: str = "."
     separator: str | None = None
+    lines: Sequence[str] = ()
+    """As written, for a header that lines up with its columns by position."""
 
     def number(self, cell: str) -> float | None:
         """The cell's finite number, whether or not a unit follows it, or None."""
@@ -99,7 +101,7 @@ def frame_table(frame: "DataFrame") -> Table:
 def parse_table(text: str, path: Path, separator: str | None = None) -> Table:
     lines = text.split("\n")
     separator = separator or detect_separator(lines)
-    return _table(path, list(split_lines(lines, separator)), separator)
+    return _table(path, list(split_lines(lines, separator)), separator, lines)
 
 
 def detect_separator(lines: Sequence[str]) -> str:
@@ -108,6 +110,8 @@ def detect_separator(lines: Sequence[str]) -> str:
         return hint[1]
     numeric = [line for line in lines if re.search(r"\d", line)]
     sample = _spread([line for line in numeric if not line.startswith("#")] or numeric or lines)
+    if sum("," not in line and parse_number(line) is not None for line in sample) > 0.8 * len(sample):
+        return "\t"  # a single column
     # These three seldom occur by chance, while commas and spaces also lie inside numbers and dates.
     for separator in "\t;|":
         split = (_split(line, separator) for line in sample)
@@ -150,6 +154,8 @@ def numbered_rows(rows: Iterable[list[str]], first_line: int = 1) -> Iterator[Ro
 
 
 def _split(line: str, separator: str) -> list[str]:
+    if separator not in line and "  " in line and not re.search(r"(^|\s)[-+]?\d", line):
+        return re.split(r"\s{2,}", line.strip())  # names that were lined up with spaces
     if '"' not in line or line.count('"') % 2:
         return line.split() if separator == SPACES else line.split(separator)
     if separator == SPACES:
@@ -177,11 +183,16 @@ def _spread(items: Sequence[_Item]) -> Sequence[_Item]:
     return items[:: len(items) // _SAMPLE_ROWS | 1]
 
 
-def _table(path: Path, rows: list[Row], separator: str | None = None) -> Table:
+def _table(path: Path, rows: list[Row], separator: str | None = None, lines: Sequence[str] = ()) -> Table:
     if not rows:
         raise InputError(f"{path}: the file is empty. Export it again.")
     sample = [row.cells for row in _spread(rows)]
-    mark = evident_decimal_mark(itertools.chain.from_iterable(sample))
+    evident = evident_decimal_mark(itertools.chain.from_iterable(sample))
     columns = itertools.zip_longest(*sample, fillvalue="")
-    likely = (likely_decimal_mark(column, separator) for column in columns)
-    return Table(path, rows, mark or next(filter(None, likely), "."), separator)
+    marks = [likely_decimal_mark(column, separator, evident) for column in columns]
+    mark = evident or next(filter(None, marks), ".")
+    for index, own in enumerate(marks):
+        for row in rows if own and own != mark else ():  # rewritten so that either mark reads them alike
+            if (number := parse_number(row.cell(index), own or mark)) != parse_number(row.cell(index), mark):
+                row.cells[index] = workbooks.cell_text(number)
+    return Table(path, rows, mark, separator, lines)

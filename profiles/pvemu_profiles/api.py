@@ -60,6 +60,7 @@ def load_profile(
     irradiance_unit: str | None = None,
     temp_unit: str | None = None,
     time_unit: str | None = None,
+    time_step: float | str | None = None,
     time_zone: str | None = None,
     time_label: Literal["instant", "start", "middle", "end"] | None = None,
     date_order: Literal["dmy", "mdy", "ymd"] | None = None,
@@ -96,6 +97,7 @@ def load_profile(
         irradiance_unit: Such as "kW/m2", or a row's "MJ/m2".
         temp_unit: "C", "F" or "K".
         time_unit: Of elapsed time: "ms", "s", "min", "h" or "d".
+        time_step: From one row to the next, in seconds or such as "1h", where no column has the time.
         time_zone: Of timestamps that state none, such as "Europe/Berlin" or "UTC-7".
         time_label: Whether a timestamp marks an instant, or which part of its row's interval.
         date_order: The order of day, month and year, where the dates do not show it.

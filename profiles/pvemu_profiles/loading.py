@@ -5,10 +5,11 @@ from pathlib import Path
 import numpy as np
 
 from pvemu_core.errors import InputError, suggest
+from pvemu_core.findings import WARNING
 from pvemu_core.ranges import DEFAULT_NOCT_C
 from pvemu_profiles.cell_temperature import faiman_cell_temp, lagged, noct_cell_temp
 from pvemu_profiles.clocks import DAY_S
-from pvemu_profiles.profile import WARNING, Profile
+from pvemu_profiles.profile import Profile
 from pvemu_profiles.profile_settings import ProfileSettings
 from pvemu_profiles.synthetic.sequence import built_in_files, read_synthetic
 from pvemu_profiles.transposition import transposed

@@ -11,6 +11,9 @@ from numpy.typing import NDArray
 
 from pvemu_core.durations import duration_text
 from pvemu_core.errors import InputError
+from pvemu_core.findings import WARNING as WARNING
+from pvemu_core.findings import split_warnings
+from pvemu_core.notebook import html_table
 from pvemu_profiles.clocks import EPOCH, HOUR_S, Clock
 
 if TYPE_CHECKING:
@@ -20,8 +23,6 @@ Floats = NDArray[np.float64]
 
 NIGHT_IRRADIANCE = 5.0
 """In W/m². Above zero, because a sensor's offset may be positive."""
-WARNING = "Warning: "
-"""Starts each note that doubts the result."""
 
 
 class Site(NamedTuple):
@@ -91,7 +92,7 @@ class Profile:
     @property
     def warnings(self) -> list[str]:
         """The notes that doubt the result, or say that a setting replaces the file's data."""
-        return [note.removeprefix(WARNING) for note in self.notes if note.startswith(WARNING)]
+        return split_warnings(self.notes)[1]
 
     @property
     def duration_s(self) -> float:
@@ -151,6 +152,22 @@ class Profile:
         return (
             f"<Profile {self.name}: {duration_text(self.duration_s)}, up to {self.irradiance.max():.0f} W/m²>"
         )
+
+    def _repr_html_(self) -> str:
+        return html_table(self.name, [*self.overview(), *(("Warning", text) for text in self.warnings)])
+
+    def overview(self) -> list[tuple[str, str]]:
+        """Its size and range, as rows of a label and a value."""
+        start, end = self.clock.label(0), self.clock.label(self.duration_s)
+        rows = [
+            ("Rows", f"{self.rows:,}"),
+            ("Duration", f"{duration_text(self.duration_s)}, from {start} to {end}"),
+            ("Highest irradiance", f"{self.irradiance.max():.1f} W/m²"),
+            ("Irradiation", f"{self.irradiation_wh_m2:,.1f} Wh/m²"),
+        ]
+        if "cell_temp" in self.series:
+            rows.append(("Cell temperature", f"{self.cell_temp.min():.1f} to {self.cell_temp.max():.1f} °C"))
+        return rows
 
     def noting(self, note: str, **series: Floats) -> "Profile":
         """A copy with one more note, and with these series added or replaced."""

@@ -63,6 +63,8 @@ class ProfileSettings(msgspec.Struct, frozen=True, kw_only=True):
     """The order of day, month and year, where the dates do not show it."""
     time_unit: str | None = None
     """The unit of a column of elapsed time: ms, s, min, h or d."""
+    time_step: Annotated[float, Meta(ge=1e-6, le=366 * 86400), SECONDS] | None = None
+    """Seconds from one row to the next, for a table that has no time column."""
     time_zone: str | None = None
     """The zone of timestamps that state none, and in which others are shown: "Europe/Berlin" or "UTC-7"."""
     time_label: Literal["instant", "start", "middle", "end"] | None = None
@@ -119,6 +121,8 @@ class ProfileSettings(msgspec.Struct, frozen=True, kw_only=True):
             raise ValueError(
                 "--wall-clock keeps real time. Drop it, or --speed, --skip-nights and --long-gaps skip."
             )
+        if self.time_step is not None and self.time_column is not None:
+            raise ValueError("give --time-step or --time-column, not both.")
         if self.azimuth is not None and self.tilt is None:
             raise ValueError("--azimuth needs --tilt.")
         if (self.latitude is None) != (self.longitude is None):

@@ -41,6 +41,9 @@ def points(volts, amps, separator=","):
         ("density_hell.dat", {"isc": 0.0301}, "0.91 cm²"),
         ("ht_iv600_rows.csv --curve 1", {"pmp": 444.0}, ""),
         ("ht_iv600_rows.csv --curve 2", {"pmp": 443.6}, ""),
+        ("pmpp_density_as_irradiance.txt --cells 1", {"isc": 0.0164}, "0.518 cm²"),
+        ("ma_read_as_a_empa.txt --cells 1 --current-unit mA", {"isc": 0.0106, "pmp": 0.00457}, ""),
+        ("spaced_header.dat", {"pmp": 0.1534}, ""),
         ("packed_traces.csv", {"voc": 45.16, "isc": 13.59, "pmp": 466.7}, ""),
     ],
 )
@@ -117,9 +120,10 @@ def test_points_at_the_current_limit_are_left_out(save, title, limit_a):
 
 
 @pytest.mark.parametrize("title", ["", "Compliance (A): 1\n", "Voltage compliance (V): 0.02\n"])
-def test_a_curve_within_its_limit_keeps_every_point(save, title):
+def test_a_curve_within_its_limit_loses_only_the_points_far_beyond_voc(save, title):
     fit = fit_curve(save(f"{title}V,I\n{points(CELL_VOLTS, CELL_AMPS)}"))
-    assert len(fit.sweep.volts) == 51 and not fit.notes
+    assert fit.sweep.volts.tolist() == CELL_VOLTS[-0.35 * CELL[0] < CELL_AMPS].tolist()
+    assert fit.notes == ["Points far beyond Voc or far in reverse are left out: 6 of 51."]
 
 
 def joined(values, separator):

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import pvlib
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import pvemu
@@ -38,6 +38,21 @@ FIELD = {
     },
     "dwd_10min_j_cm2.txt --irradiance-unit J/cm2": {"irradiance_max": 846.7},
     "quoted_newline.csv": {"start": "2022-01-02 00:00:00", "rows": 48},
+    "no_time_meteonorm.dat --irradiance-column 1 --time-step 1h --irradiance-unit W/m2": {
+        "irradiation_wh_m2": 1728,
+        "duration_s": 48 * 3600,
+    },
+    "gni_before_inclined.csv --max-gap 1h": {"irradiation_wh_m2": 7381.8},
+    "solcast_upper_case.csv": {"irradiation_wh_m2": 8611},
+    # The rows add up to 2,027.5. One is missing at dusk, and bridging it adds 0.25.
+    "solcast_midnight_date_only.csv": {"irradiation_wh_m2": 2027.75, "rows": 37},
+    "dwd_try.dat": {"irradiation_wh_m2": 268, "irradiance_column": "B+D", "utc_offset_s": 3600},
+    "global_h.csv --irradiance-column global_h --irradiance-unit W/m2": {"irradiation_wh_m2": 911.2},
+    "daily_j_cm2_wrong_hint.csv --irradiance-column glorad --irradiance-unit J/cm2": {
+        "irradiation_wh_m2": 162758.3
+    },
+    "davis_hi_temp.txt": {"irradiance_column": "Solar Rad.", "cell_temp_min": 8.4},
+    "tmy3_short_site.csv --tilt 30": {"latitude": 39.742, "longitude": -105.179, "utc_offset_s": -7 * 3600},
 }
 
 
@@ -332,32 +347,61 @@ PACKERS = (bytes, gzip.compress, lambda content: zipped({"a/day.csv": content, "
     st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "cp1252"]),
     st.sampled_from(PACKERS),
     st.sampled_from(["\n", "\r\n"]),
-    st.sets(st.sampled_from(["site", "line break", "backwards"])),
+    st.sets(st.sampled_from(["site", "line break", "backwards", "mixed marks"])),
+    st.sampled_from([None, None, "time", "header"]),
+    st.sampled_from([str, str.upper, str.lower]),
 )
+@settings(max_examples=150, phases=["generate"])
 def test_one_day_in_any_layout_gives_its_energy_or_names_the_cause(
-    load, unit, place, stamp, marks, label, encoding, pack, ending, extras
+    load, unit, place, stamp, marks, label, encoding, pack, ending, extras, dropped, case
 ):
     separator, mark = marks
     head = ["Latitude: 52.1", "Longitude: 5.18", "Time zone: UTC"] * ("site" in extras)
     head += [f"Timestamps mark the {label} of the interval"] * bool(label)
-    head += [line.format(unit) for line in PLACES[place]]
+    names = [line.format(unit) + "|Air temperature (C)" * line.endswith("Remark") for line in PLACES[place]]
+    air = "5.125".replace(
+        ".", {".": ",", ",": "."}[mark] if "mixed marks" in extras and separator != "," else mark
+    )
     rows = [
-        f"{start if label == 'start' else end:{stamp}}|{f'{g * UNITS[unit]:.5f}'.replace('.', mark)}|ok"
+        f"{start if label == 'start' else end:{stamp}}|{f'{g * UNITS[unit]:.5f}'.replace('.', mark)}|ok|{air}"
         for start, end, g in ROWS
     ]
     if "line break" in extras:
         rows[12] = rows[12].replace("ok", f'"dome{ending}cleaned"')
-    text = ending.join(head + rows[:: -1 if "backwards" in extras else 1]).replace("|", separator)
+    table = names * (dropped != "header") + rows[:: -1 if "backwards" in extras else 1]
+    if dropped == "time":
+        table = [line.split("|", 1)[-1] for line in table]
+    content = pack(case(ending.join(head + table)).replace("|", separator).encode(encoding))
+    is_unit_known = place == "flag" or (place != "nowhere" and dropped != "header")
+    given = {"irradiance_unit": unit if place == "flag" else None}
+    if dropped == "time" and separator != mark:
+        with pytest.raises(InputError, match="--time-step"):
+            load(content, **given)
+        given["time_step"] = 3600
+    if dropped == "header" and separator != mark:
+        with pytest.raises(InputError, match="--irradiance-column"):
+            load(content, **given)
+        given["irradiance_column"] = "2"
     try:
-        profile = load(pack(text.encode(encoding)), irradiance_unit=unit if place == "flag" else None)
+        profile = load(content, **given)
     except InputError as error:
-        assert separator == mark or place == "nowhere"
-        assert re.search("decimal commas" if separator == mark else "--irradiance-unit", str(error))
+        assert separator == mark or not is_unit_known
+        cause = "decimal commas|--time-step|--irradiance-column" if dropped else "decimal commas"
+        assert re.search(cause if separator == mark else "--irradiance-unit", str(error))
         return
     if profile.irradiation_wh_m2 != pytest.approx(SUN.sum(), rel=1e-4):
-        assert place == "nowhere" and "--irradiance-unit" in " ".join(profile.warnings + list(profile.notes))
-    elif label and "site" in extras:
+        assert not is_unit_known and "--irradiance-unit" in " ".join(profile.warnings)
+    elif label and "site" in extras and dropped != "time":
         assert_is_the_day(profile)
+    if dropped != "header":
+        assert profile.series["air_temp"] == pytest.approx(5.125)
+
+
+@pytest.mark.parametrize("case", [str.upper, str.lower])
+@pytest.mark.parametrize("service", [name for name, text in SERVICES.items() if text[0] not in "{["])
+def test_a_service_s_file_reads_alike_in_any_letter_case(load, service, case):
+    ours, theirs = load(case(SERVICES[service])), load(SERVICES[service])
+    assert ours.to_frame().equals(theirs.to_frame()) and ours.site == theirs.site
 
 
 @given(

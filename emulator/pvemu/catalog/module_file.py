@@ -30,6 +30,7 @@ class _ModuleFile(msgspec.Struct, kw_only=True):
     noct: Annotated[float, Meta(ge=MIN_NOCT_C, le=MAX_NOCT_C)] | None = None
     substrings: Annotated[int, Meta(ge=1, le=MAX_SUBSTRINGS)] | None = None
     half_cut: bool | None = None
+    warnings: tuple[str, ...] = ()
     parameters: dict[str, Any] = {}
 
 
@@ -43,7 +44,9 @@ def read_module(path: Path) -> Module:
         raise InputError(f"{path}, key 'library': {error}") from None
     build: dict[str, Any] = {key: getattr(base, key) for key in _BUILD_KEYS} if base else {"name": path.stem}
     build |= {key: getattr(file, key) for key in _BUILD_KEYS if getattr(file, key) not in (None, "")}
-    module = Module(translation=_translation(file, base, build.get("cells"), path), **build)
+    module = Module(
+        translation=_translation(file, base, build.get("cells"), path), warnings=file.warnings, **build
+    )
     try:
         if module.at(STC_IRRADIANCE, STC_TEMP_C).pmp <= 0:
             raise InputError("the module gives no power at 1000 W/m² and 25 °C. Check the values.")
@@ -85,6 +88,7 @@ def save_module(module: Module, path: str | os.PathLike[str], overwrite: bool = 
         "format": FORMAT,
         "translation": translation_name(module.translation),
         **{key: getattr(module, key) for key in _BUILD_KEYS},
+        "warnings": module.warnings or None,
         "parameters": module.translation,
     }
     text = tomli_w.dumps(_without_none(msgspec.to_builtins(content, enc_hook=lambda value: value.tolist())))

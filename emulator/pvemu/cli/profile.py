@@ -10,9 +10,8 @@ from pvemu.cli import output
 from pvemu.cli.flags.overrides import section_from_flags
 from pvemu.cli.flags.profile import add_weather_flags
 from pvemu.cli.profile_plot import plot_profile
-from pvemu_core.durations import duration_text
+from pvemu_core.findings import WARNING, split_warnings
 from pvemu_profiles.loading import load_profile
-from pvemu_profiles.profile import WARNING
 from pvemu_profiles.profile_settings import ProfileSettings
 from pvemu_profiles.synthetic.sequence import built_in_files, read_profile_file
 
@@ -43,24 +42,16 @@ def _show(args: argparse.Namespace) -> int:
         section_from_flags(args, "profile", ProfileSettings), source=args.source
     )
     profile = load_profile(settings)
-    result, cell_temp = profile.summary(), profile.cell_temp
-    summary = [
-        ("Profile", profile.name),
-        ("Rows", f"{profile.rows:,}"),
-        ("Duration", f"{duration_text(profile.duration_s)}, from {result['start']} to {result['end']}"),
-        ("Highest irradiance", f"{profile.irradiance.max():.1f} W/m²"),
-        ("Irradiation", f"{profile.irradiation_wh_m2:,.1f} Wh/m²"),
-        ("Cell temperature", f"{cell_temp.min():.1f} to {cell_temp.max():.1f} °C"),
-    ]
     if args.plot:
         plot_profile(profile, args.plot)
-    output.emit(args, result, with_notes(output.table(summary), profile.notes))
+    summary = output.table([("Profile", profile.name), *profile.overview()])
+    output.emit(args, profile.summary(), with_notes(summary, profile.notes))
     return 0
 
 
 def with_notes(text: str, notes: Sequence[str]) -> str:
     """`text` with the notes under it. Warnings go to standard error, so that --json does not hide them."""
-    for note in notes:
-        if note.startswith(WARNING):
-            output.remark(note)
-    return "\n".join([text, "", *(note for note in notes if not note.startswith(WARNING))]).rstrip()
+    plain, warnings = split_warnings(notes)
+    for warning in warnings:
+        output.remark(WARNING + warning)
+    return "\n".join([text, "", *plain]).rstrip()

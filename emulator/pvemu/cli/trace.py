@@ -11,7 +11,6 @@ from pvemu.cli.flags import module as module_flags
 from pvemu.cli.flags import tracer
 from pvemu.cli.flags.overrides import overrides, section_from_flags
 from pvemu.errors import InputError
-from pvemu.model.constants import STC_IRRADIANCE, STC_TEMP_C
 from pvemu.safety.signals import on_stop_signals
 from pvemu_drivers.errors import ReplyError
 from pvemu_drivers.interfaces import Sweep
@@ -122,15 +121,13 @@ def _report(
         "rmse": fit.rmse,
         "csv": args.csv,
     }
-    rows, notes = results.point_rows(fit.curve), []
-    for name, flag, value, standard, unit in (
-        ("Irradiance", "--irradiance", irradiance, STC_IRRADIANCE, "W/m²"),
-        ("Cell temperature", "--cell-temp", cell_temp, STC_TEMP_C, "°C"),
-    ):
+    rows, warnings = (
+        results.point_rows(fit.curve),
+        fit.warnings + (fit.assumed_conditions if args.out else []),
+    )
+    for name, value, unit in (("Irradiance", irradiance, "W/m²"), ("Cell temperature", cell_temp, "°C")):
         if value is not None:
             rows.append((name, results.shown(value, unit, digits=4)))
-        elif args.out:
-            notes.append(f"The sweep is taken to be at {standard:g} {unit}. Give {flag} if it was not.")
     fitted = [*results.parameter_rows(fit.curve), ("RMSE", results.shown(fit.rmse, "A", digits=3))]
     parts = [f"{identity}: {points} points", output.table(rows), output.table(fitted)]
-    results.report(args, result, [*parts, *([f"Wrote {args.csv}."] if args.csv else [])], fit.warnings, notes)
+    results.report(args, result, [*parts, *([f"Wrote {args.csv}."] if args.csv else [])], warnings)

@@ -1,6 +1,7 @@
 """What every fit checks: its inputs, the diode that it finds, and that its module can be saved."""
 
 import math
+from collections.abc import Sequence
 
 import msgspec
 
@@ -56,7 +57,11 @@ def implausible_diode(ideality: float, voc: float, cells: int) -> list[str]:
 
 
 def fitted_module(
-    name: str, translation: Translation, cells: int | None, noct: float = DEFAULT_NOCT_C
+    name: str,
+    translation: Translation,
+    cells: int | None,
+    warnings: Sequence[str] = (),
+    noct: float = DEFAULT_NOCT_C,
 ) -> Module:
     """The module, once its parameters have passed the limits that a module file's must."""
     try:
@@ -65,4 +70,4 @@ def fitted_module(
         key = str(error).partition("`$.")[2].strip("`")
         reason = f"its {key} is out of range" if key else error
         raise InputError(f"The fit gives no usable module: {reason}. Check the values and units.") from None
-    return Module(name, checked, cells, noct, usual_substrings(cells))
+    return Module(name, checked, cells, noct, usual_substrings(cells), warnings=tuple(warnings))

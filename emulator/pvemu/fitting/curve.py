@@ -1,6 +1,6 @@
 """From a measured I-V curve to five parameters and a module."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -12,13 +12,14 @@ from pvemu.fitting.checks import check_cells, check_range, fitted_module, implau
 from pvemu.fitting.coefficients import ALPHA_ISC, BETA_VOC, read_coefficient
 from pvemu.fitting.datasheet import method_named
 from pvemu.fitting.least_squares import CurveProblem, Optimum
-from pvemu.fitting.sweep import Sweep, below_current_limit, faults, misfit, ordered_sweep
+from pvemu.fitting.sweep import Sweep, below_current_limit, faults, misfit, near_power_quadrant, ordered_sweep
 from pvemu.fitting.to_stc import Conditions, as_datasheet, as_elkholy, as_table
 from pvemu.model.constants import STC_IRRADIANCE, STC_TEMP_C, thermal_voltage
 from pvemu.model.diode_curve import DiodeCurve
 from pvemu.model.fit_errors import CurveScores, curve_scores
 from pvemu.model.module import Module
 from pvemu.model.translations.base import Translation
+from pvemu_core.notebook import html_table
 from pvemu_core.ranges import (
     MAX_CELL_TEMP_C,
     MAX_MODEL_IRRADIANCE_W_M2,
@@ -54,6 +55,8 @@ class CurveFit:
     """What was assumed or left out."""
     _problem: CurveProblem
     _optimum: Optimum
+    assumed_conditions: list[str] = field(default_factory=list)
+    """Warnings that concern only the `module`, which is translated from those conditions."""
 
     @property
     def parameters(self) -> dict[str, float]:
@@ -80,7 +83,9 @@ class CurveFit:
                 "points as they are."
             )
         try:
-            return fitted_module(self.name, self._translation(), self.cells)
+            return fitted_module(
+                self.name, self._translation(), self.cells, self.warnings + self.assumed_conditions
+            )
         except InputError:
             raise
         except ValueError:
@@ -91,10 +96,18 @@ class CurveFit:
     @property
     def table_module(self) -> Module:
         """The measured points themselves, steps and all."""
-        return fitted_module(self.name, as_table(self.sweep, self.conditions), self.cells)
+        guesses = [
+            text for text in self.warnings + self.assumed_conditions if "--" in text
+        ]  # a flag settles them
+        return fitted_module(self.name, as_table(self.sweep, self.conditions), self.cells, guesses)
 
     def __repr__(self) -> str:
         return f"<CurveFit {self.name}: {self.curve.pmp:.4g} W, RMSE {self.rmse:.3g} A>"
+
+    def _repr_html_(self) -> str:
+        points = [(name, getattr(self.curve, name[:3].lower())) for name in ("Isc, A", "Voc, V", "Pmp, W")]
+        rows = [*points, ("RMSE, A", self.rmse), *self.parameters.items()]
+        return html_table(self.name, [*rows, *(("Warning", text) for text in self.warnings)])
 
     def _translation(self) -> Translation:
         if self.method == "exact":
@@ -119,6 +132,7 @@ def fit_curve(
     method, cells = method_named(method, CURVE_METHODS), None if cells is None else check_cells(cells)
     conditions = checked_conditions(irradiance, cell_temp, alpha_isc, beta_voc)
     sweep, notes = below_current_limit(ordered_sweep(volts, amps), current_limit_a)
+    sweep, on_far_points = near_power_quadrant(sweep)
     problem = CurveProblem(sweep, has_shunt=method != "elkholy-l4p")
     if method == "exact":
         optimum = problem.refine(problem.start_from_grid())
@@ -128,8 +142,29 @@ def fit_curve(
     scores = curve_scores(sweep.amps, curve.current(sweep.volts))
     ideality = curve.nNsVth / thermal_voltage(cells, conditions.cell_temp) if cells else None
     warnings = faults(sweep, scores.rmse) + _implausible(curve, ideality, cells)
+    notes += on_far_points
+    assumed = [
+        f"The curve is taken to be at {standard}. Give {flag} if it is not."
+        for value, standard, flag in (
+            (irradiance, "1000 W/m²", "--irradiance"),
+            (cell_temp, "25 °C", "--cell-temp"),
+        )
+        if value is None
+    ]
     return CurveFit(
-        name, method, sweep, conditions, cells, curve, scores, ideality, warnings, notes, problem, optimum
+        name,
+        method,
+        sweep,
+        conditions,
+        cells,
+        curve,
+        scores,
+        ideality,
+        warnings,
+        notes,
+        problem,
+        optimum,
+        assumed,
     )
 
 

@@ -11,6 +11,7 @@ from pvemu.fitting.curve import CURVE_METHODS, CurveFit, checked_conditions, fit
 from pvemu.fitting.datasheet import method_named
 from pvemu.fitting.files.measured import MeasuredCurve
 from pvemu.fitting.performance import Performance, distance_from_stc, five_points
+from pvemu_core.findings import split_warnings
 
 
 class Given(NamedTuple):
@@ -67,7 +68,6 @@ def _outcome(number: int, curve: MeasuredCurve, given: Given, method: str, name:
         )
     except InputError as error:
         return Outcome(number, curve, None, str(error), irradiance, cell_temp)
-    curve = replace(curve, notes=(*curve.notes, *fit.notes))
     return Outcome(number, curve, fit, None, irradiance, cell_temp)
 
 
@@ -81,11 +81,18 @@ def selected(curves: list[MeasuredCurve], number: int | None, origin: object) ->
 
 
 def representative(outcomes: list[Outcome], origin: str) -> tuple[Outcome, CurveFit]:
-    """The first among those nearest to standard conditions, and without warnings if possible."""
+    """The first among those nearest to standard conditions, and without warnings if possible.
+
+    The fit that is returned also has the reader's notes and warnings.
+    """
     fitted = [(outcome, outcome.fit) for outcome in outcomes if outcome.fit]
     if not fitted:
         raise InputError(f"{origin}: {outcomes[0].error}")
-    return min(fitted, key=lambda pair: (bool(pair[1].warnings), distance_from_stc(*pair[1].conditions[:2])))
+    chosen, fit = min(
+        fitted, key=lambda pair: (bool(pair[1].warnings), distance_from_stc(*pair[1].conditions[:2]))
+    )
+    notes, guesses = split_warnings(chosen.measured.notes)
+    return chosen, replace(fit, notes=notes + fit.notes, warnings=fit.warnings + guesses)
 
 
 def performance_of(fits: list[CurveFit]) -> Performance:

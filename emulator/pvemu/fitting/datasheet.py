@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from typing import NamedTuple
 
 from pvemu.errors import InputError, suggest
@@ -118,7 +119,9 @@ def fit_ratings(
             "Use the method exact."
         )
     translation, remarks = METHODS[method](ratings, _checked_choices(method, choices or Choices()))
-    module = fitted_module(name or f"{ratings.pmp:.4g} W module", translation, ratings.cells, ratings.noct)
+    module = fitted_module(
+        name or f"{ratings.pmp:.4g} W module", translation, ratings.cells, noct=ratings.noct
+    )
     parameters = module.at(*rated).parameters or {}
     ideality = parameters["nNsVth"] / thermal_voltage(ratings.cells, ratings.cell_temp)
     errors = rating_errors(module, ratings)
@@ -133,7 +136,9 @@ def fit_ratings(
         > 100 * (_MOST_COEFFICIENT_ERROR if key in ("beta_voc", "gamma_pmp") else _MOST_POINT_ERROR)
     ]
     remarks += [f"The model misses the datasheet's {', '.join(missed)}."] if missed else []
-    return DatasheetFit(module, method, parameters, ideality, errors, remarks)
+    return DatasheetFit(
+        replace(module, warnings=tuple(remarks)), method, parameters, ideality, errors, remarks
+    )
 
 
 def rating_errors(module: Module, ratings: Ratings) -> dict[str, float]:

@@ -3,6 +3,8 @@
 import math
 import os
 import warnings
+from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -19,6 +21,8 @@ from pvemu.model.curve import Floats
 from pvemu.model.fit_errors import rms
 from pvemu.model.module import Module
 from pvemu.model.translations.matrix import MOST_COEFFICIENT, Matrix
+from pvemu_core.findings import split_warnings
+from pvemu_core.notebook import html_table
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -67,6 +71,14 @@ class MatrixFit(NamedTuple):
         """Of the maximum power, over all rows."""
         return rms(self.errors_percent[:, 4])
 
+    def __repr__(self) -> str:
+        return f"<MatrixFit {self.module.name}: RMS error of power {self.rms_pmp_error_percent:.2f} %>"
+
+    def _repr_html_(self) -> str:
+        errors = zip(POINT_NAMES, map(rms, self.errors_percent.T), strict=True)
+        rows = [(f"RMS error of {name.capitalize()}", f"{error:.2f} %") for name, error in errors]
+        return html_table(self.module.name, [*rows, *(("Warning", text) for text in self.warnings)])
+
 
 def fit_matrix(
     source: "str | os.PathLike[str] | pd.DataFrame | Performance",
@@ -99,13 +111,16 @@ def fit_matrix(
         key: int(check_range(key, n, 1, 99_999)) for key, n in (("series", series), ("parallel", parallel))
     }
     read = read_performance(table, Hints(sheet=sheet), Given(cells, **size))
-    fit = _calibrated(read.performance, read.cells, name or read.name)
-    for warning in (*read.notes, *fit.warnings):
+    notes, guesses = split_warnings(read.notes)
+    fit = _calibrated(read.performance, read.cells, name or read.name, guesses)
+    for warning in (*notes, *fit.warnings):
         warnings.warn(warning, stacklevel=2)
     return fit
 
 
-def _calibrated(measured: Performance, cells: int | None, name: str | None) -> MatrixFit:
+def _calibrated(
+    measured: Performance, cells: int | None, name: str | None, guesses: Sequence[str] = ()
+) -> MatrixFit:
     from scipy.optimize import least_squares
 
     if not LEAST_ROWS <= len(measured.irradiance) <= MAX_ROWS:
@@ -145,7 +160,8 @@ def _calibrated(measured: Performance, cells: int | None, name: str | None) -> M
     best = least_squares(residuals, np.zeros(_TYPICAL.size), ftol=1e-6, max_nfev=60).x
     module = fitted_module(name or "Measured matrix", translation(best), cells)
     errors = 100 * (modelled_points(module.at, measured) / measured.points - 1.0)
-    return MatrixFit(module, errors, _warnings(module, measured, errors))
+    found = [*_warnings(module, measured, errors), *guesses]
+    return MatrixFit(replace(module, warnings=tuple(found)), errors, found)
 
 
 def _warnings(module: Module, measured: Performance, errors: Floats) -> list[str]:

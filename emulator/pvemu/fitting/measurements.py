@@ -10,6 +10,7 @@ from pvemu.fitting.files.columns import Hints
 from pvemu.fitting.files.curves import read_curves
 from pvemu.fitting.files.matrices import is_matrix, read_matrix
 from pvemu.fitting.performance import LEAST_ROWS, Performance
+from pvemu_core.findings import WARNING
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -54,18 +55,13 @@ def _curves(path: Path, hints: Hints, given: Given, needs_conditions: bool) -> M
         if len(curves) < LEAST_ROWS:
             raise InputError(f"{path}: too few curves state their irradiance and temperature.")
     outcomes = fit_curves(dict(enumerate(curves, 1)), given, name=path.stem)
-    chosen, best = representative(outcomes, str(path))
-    fits = [
-        outcome.fit for outcome in outcomes if outcome.fit and (not outcome.fit.warnings or best.warnings)
-    ]
-    notes = [*chosen.measured.notes, *best.warnings]
+    _, best = representative(outcomes, str(path))
+    fitted = [outcome.fit for outcome in outcomes if outcome.fit]
+    fits = [fit for fit in fitted if not fit.warnings] or fitted
+    notes = [*best.notes, *(WARNING + warning for warning in best.warnings)]
     if len(fits) < len(outcomes):
         notes.append(
             f"{len(outcomes) - len(fits)} of {len(outcomes)} curves are left out as unfit or disturbed."
         )
-    if chosen.irradiance is None or chosen.cell_temp is None:
-        notes.append(
-            f"The curve is taken to be at {best.conditions.irradiance:g} W/m² and "
-            f"{best.conditions.cell_temp:g} °C. Give --irradiance and --cell-temp if it is not."
-        )
+    notes += [WARNING + assumption for assumption in best.assumed_conditions]
     return Measurements(performance_of(fits), fits, best.cells, path.stem, notes)

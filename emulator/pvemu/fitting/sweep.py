@@ -16,6 +16,9 @@ _MOST_STEP = 0.0125
 _MOST_RMSE = 0.01
 _WORST_RMSE = 0.05
 _MOST_CURRENT_LEFT = 0.3
+_MOST_SUNK_CURRENT, _MOST_REVERSE_CHANGE = 0.35, 0.05
+# Fractions of Voc. The published benchmark curves, which are fitted whole, stay within all four limits.
+_MOST_FORWARD_VOLTAGE, _MOST_REVERSE_VOLTAGE = 1.1, 0.4
 _NOISE_MULTIPLE = 6.0
 _WORST_POWER_ERROR = 0.1
 
@@ -102,6 +105,27 @@ def below_current_limit(sweep: Sweep, limit_a: float | None) -> tuple[Sweep, lis
         f"are left out: {is_held.sum()} of {len(amps)}."
     )
     return Sweep(volts[~is_held], amps[~is_held]), [note]
+
+
+def near_power_quadrant(sweep: Sweep) -> tuple[Sweep, list[str]]:
+    """Without the points far beyond Voc or far in reverse, and with a note on them.
+
+    There the currents are large and follow other physics, so they would rule the fit. Near points steady it.
+    """
+    volts, amps = sweep
+    isc, voc, _, _ = sweep.rough_points
+    is_near = np.where(
+        volts < 0,
+        (volts >= -_MOST_REVERSE_VOLTAGE * voc) & (np.abs(amps - isc) <= _MOST_REVERSE_CHANGE * isc),
+        (amps >= -_MOST_SUNK_CURRENT * isc) & ((volts <= _MOST_FORWARD_VOLTAGE * voc) | (amps > 0)),
+    )
+    is_near[np.argmax((amps <= 0) & (volts > 0))] |= (
+        amps[is_near][-1] > _MOST_CURRENT_LEFT * isc
+    )  # it shows Voc
+    if is_near.all() or np.unique(volts[is_near]).size < LEAST_POINTS:
+        return sweep, []
+    note = f"Points far beyond Voc or far in reverse are left out: {np.sum(~is_near)} of {len(amps)}."
+    return Sweep(volts[is_near], amps[is_near]), [note]
 
 
 def misfit(sweep: Sweep, fitted_amps: Floats) -> str | None:

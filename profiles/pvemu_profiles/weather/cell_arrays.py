@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from pvemu_core.cells import is_missing, likely_decimal_mark, parse_number
+from pvemu_core.cells import evident_decimal_mark, is_missing, likely_decimal_mark, parse_number
 from pvemu_profiles.profile import Floats
 
 _LARGEST = 1e30  # loggers write the largest float for a missing value
@@ -48,13 +48,14 @@ def text_bytes(cells: Cells) -> tuple[NDArray[np.int32], NDArray[np.uint8]]:
 class NumberReader:
     """Reads one column batch by batch. What is not a finite number becomes NaN."""
 
-    decimal_mark: str | None
-    """None where the top of the file does not show it."""
+    table_mark: str | None
+    """The decimal mark that the top of the file shows. The column's own goes first."""
     suffix: str = ""
     """A unit that follows each number."""
     separator: str | None = None
 
     def __post_init__(self) -> None:
+        self._evident_mark: str | None = None
         self.unreadable: tuple[int, str] | None = None
         """The line and text of the first cell that is neither a number nor a word for a missing one."""
 
@@ -66,11 +67,7 @@ class NumberReader:
             cells = pc.ascii_trim(
                 pc.replace_substring(pc.utf8_normalize(cells, "NFKC"), self.suffix, ""), " "
             )
-        mark = (
-            self.decimal_mark
-            or likely_decimal_mark(pc.unique(cells)[:3000].to_pylist(), self.separator)
-            or "."
-        )
+        mark = self._evident_mark or self._find_mark(cells)
         if mark == ".":
             try:
                 return _finite(to_numpy(cells.cast(pa.float64())))
@@ -88,6 +85,11 @@ class NumberReader:
         if odd is not None and self.unreadable is None:
             self.unreadable = int(lines[~places][np.argmax(codes == odd)]), texts[odd]
         return _finite(numbers)
+
+    def _find_mark(self, cells: Cells) -> str:
+        distinct = pc.unique(cells)[:3000].to_pylist()
+        self._evident_mark = evident_decimal_mark(distinct)
+        return self._evident_mark or likely_decimal_mark(distinct, self.separator, self.table_mark) or "."
 
 
 def _finite(numbers: Floats) -> Floats:

@@ -39,16 +39,16 @@ def open_source(path: Path, sheet: str | None) -> Source:
         return _by_pvlib(file, "TMY2")
     if re.match(r"\*[UC]0001\s", text):
         return _by_pvlib(file, "BSRN")
-    if "utc_offset_seconds" in text and file.size <= MAX_WHOLE_BYTES:
+    if "utc_offset_seconds" in text.lower() and file.size <= MAX_WHOLE_BYTES:
         file = _one_open_meteo_table(file)
     return sources.text_source(file)
 
 
 def _one_open_meteo_table(file: InputFile) -> InputFile:
     """Of its 15-minute, hourly and daily tables, the first with radiation. Lines keep their numbers."""
-    site, *tables = re.split(r'(?m)^(?="?(?:location_id\W+)?time\b)', file.text(MAX_WHOLE_BYTES))
+    site, *tables = re.split(r'(?im)^(?="?(?:location_id\W+)?time\b)', file.text(MAX_WHOLE_BYTES))
     for n, table in enumerate(tables):
-        if re.match(r".*(radiation|irradiance).*\n+.+\n+.", table):
+        if re.match(r".*(radiation|irradiance).*\n+.+\n+.", table, re.I):
             return file.holding((site + "\n" * "".join(tables[:n]).count("\n") + table).encode())
     return file
 

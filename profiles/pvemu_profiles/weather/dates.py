@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from pvemu_core.findings import Findings
 from pvemu_profiles.clocks import DAY_S, EPOCH
 from pvemu_profiles.profile import Floats
-from pvemu_profiles.weather.findings import Findings
 
 COMMON_YEAR, LEAP_YEAR = 1990, 1992
 """The years in which a typical year is laid out."""

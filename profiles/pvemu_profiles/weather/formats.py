@@ -32,6 +32,7 @@ _USCRN = {
     38: ({1: "Date", 2: "HHMM", 9: AIR, 13: GHI}, 6, {13: 14}),
     28: ({1: "Date", 8: AIR, 10: "GHI (MJ/m2)"}, 3, {}),
 }
+_TMY3_SITE = r"\A\d{6} .+ [A-Z]{2}( -?[\d.,]+){4}$"
 _TENTHS_C, _TENTHS_M_S = Unit("0.1 °C", "temperature", 0.1), Unit("0.1 m/s", "speed", 0.1)
 
 _Codes = Mapping[str, tuple[str, Unit | str | None]]
@@ -51,6 +52,7 @@ def recognise(source: Source) -> Layout:
         _cams,
         _solargis,
         _dwd,
+        _dwd_reference_year,
         _knmi,
         _named_uscrn,
         _bsrn,
@@ -63,7 +65,7 @@ def recognise(source: Source) -> Layout:
         ("MIDC", r"(date \(mm/dd/yyyy\)|doy)[ _][a-z]st\b", layout.names),
         ("Solcast", r"period_?end\b.*\bperiod\b|\bperiod .*period_?end\b", layout.names),
     ):
-        if re.search(pattern, text, re.M):
+        if re.search(pattern, text, re.M | re.I):
             return replace(layout, kind=kind)
     return layout
 
@@ -86,8 +88,8 @@ def _decoded(layout: Layout, codes: _Codes) -> list[Column]:
 
 def _tmy3(layout: Layout) -> Layout | None:
     """Also SolarAnywhere's two formats, whose first line is the same, with a remark at its end."""
-    is_solar_anywhere = "observationtime" in layout.names or "Averaging Method" in layout.title
-    if not is_solar_anywhere and "ghi source" not in layout.names:
+    is_solar_anywhere = "observationtime" in layout.names or layout.says("Averaging Method")
+    if not is_solar_anywhere and "ghi source" not in layout.names and not layout.says(_TMY3_SITE):
         return None
     for row in layout.preamble:  # station, name, state, zone, latitude, longitude, altitude
         for n in range(2, min(len(row.cells) - 3, 6)):
@@ -111,12 +113,12 @@ def _pvgis(layout: Layout) -> Layout | None:
 
 def _nasa_power(layout: Layout) -> Layout | None:
     """Its legend has the units. Its local solar time is that of the nearest multiple of 15° longitude."""
-    if "NASA/POWER" not in layout.title and not re.search("allsky.sfc.sw.dwn", layout.names):
+    if not layout.says("NASA/POWER") and not re.search("allsky.sfc.sw.dwn", layout.names):
         return None
     zone = layout.zone
-    if re.search(r"\bin UTC\b", layout.title):
+    if layout.says(r"\bin UTC\b"):
         zone = "UTC"
-    elif layout.site and re.search(r"\bin LST\b", layout.title):
+    elif layout.site and layout.says(r"\bin LST\b"):
         zone = offset_name(solar_offset_s(layout.site.longitude))
     return replace(layout, kind="NASA POWER", zone=zone, time_label="start")
 
@@ -126,7 +128,7 @@ def _open_meteo(layout: Layout) -> Layout | None:
     has_its_names = re.search(
         r"\b(shortwave_radiation|global_tilted_irradiance)", layout.names
     ) and re.search(r"_(2|10)m\b|\b(direct|diffuse)_radiation|direct_normal_irradiance", layout.names)
-    if "utc_offset_seconds" not in layout.title and not has_its_names:
+    if not layout.says("utc_offset_seconds") and not has_its_names:
         return None
     columns = _decoded(
         layout,
@@ -147,14 +149,14 @@ def _cams(layout: Layout) -> Layout | None:
         codes = {f"clear sky {name}": code for name, code in codes.items()}
     columns = _decoded(layout, {**codes, r"toa|.*\b(ghi|bhi|dhi|bni)\b.*": (UNUSED, "Wh/m2")})
     zone: str | None = "UTC"
-    if re.search("true solar time", layout.title, re.I):  # to within the equation of time, 16 minutes
+    if layout.says("true solar time"):  # to within the equation of time, 16 minutes
         zone = offset_name(layout.site.longitude * 240) if layout.site else None
     return replace(layout, kind="CAMS", columns=columns, zone=zone, time_label="start")
 
 
 def _solargis(layout: Layout) -> Layout | None:
     """Its legend has the units, the zone and the code for no data. Totals are stamped in their middle."""
-    if not re.search(r"^(file type: )?solargis|time of measurement, time ref", layout.title, re.I | re.M):
+    if not layout.says(r"^(file type: )?solargis|time of measurement, time ref"):
         return None
     has_totals = any(column.unit and column.unit.is_total for column in layout.columns)
     return replace(
@@ -182,6 +184,21 @@ def _dwd(layout: Layout) -> Layout | None:
         zone="UTC+1" if is_cet else "UTC",
         time_label="end",
     )
+
+
+def _dwd_reference_year(layout: Layout) -> Layout | None:
+    """Its test reference years (TRY). The hours run from 1 to 24, in CET."""
+    if not re.search(r"\bmm dd hh .*\bb d\b", layout.names):
+        return None
+    codes: _Codes = {
+        "mm|dd|hh": ("", None),
+        "b": ("direct horizontal", "W/m2"),
+        "d": ("diffuse horizontal", "W/m2"),
+        "t": ("air temperature", "C"),
+        "wg": ("wind speed", "m/s"),
+        ".*": (UNUSED, None),
+    }
+    return replace(layout, kind="DWD TRY", columns=_decoded(layout, codes), zone="UTC+1", time_label="end")
 
 
 def _knmi(layout: Layout) -> Layout | None:
@@ -224,7 +241,7 @@ def _named_uscrn(layout: Layout) -> Layout | None:
 
 def _bsrn(layout: Layout) -> Layout | None:
     """As PANGAEA delivers it, or as pvlib has read a station-to-archive file."""
-    if layout.kind != "BSRN" and not ("BSRN" in layout.title and "date/time" in layout.names):
+    if layout.kind != "BSRN" and not (layout.says("BSRN") and "date/time" in layout.names):
         return None
     return replace(layout, kind="BSRN", zone="UTC", time_label="start")
 

@@ -5,12 +5,14 @@ from dataclasses import replace
 import numpy as np
 
 from pvemu_core.durations import duration_text
+from pvemu_core.findings import Findings, counted
 from pvemu_profiles.profile import Profile
 from pvemu_profiles.profile_settings import ProfileSettings
-from pvemu_profiles.weather.findings import Findings, counted
 
 SHORT_GAP_S = 600.0
 SHORT_GAP_ROWS = 2.5
+DAYLIGHT_W_M2 = 100.0
+"""A gap that begins and ends below this may be a night that the logger left out."""
 
 
 def with_gaps_settled(
@@ -46,6 +48,8 @@ def with_gaps_settled(
         return profile
     if settings.long_gaps == "skip":
         found.note(f"A run skips {summary}.")
+    elif settings.max_gap is None and profile.irradiance[np.r_[before, before + 1]].max() > DAYLIGHT_W_M2:
+        found.guess(f"Left dark, although by day: {summary}", "--max-gap or --long-gaps")
     else:
         found.note(f"Left dark: {summary}. --long-gaps and --max-gap override.")
     # The light fades over one step, which leaves the rows on either side their full weight.

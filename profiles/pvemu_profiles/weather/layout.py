@@ -65,6 +65,15 @@ class Layout:
         """Of all columns, in lower case and with spaces between."""
         return " ".join(column.name for column in self.columns).lower()
 
+    @property
+    def is_named_format(self) -> bool:
+        """Whether a service or a standard defines what its columns hold."""
+        return not re.match("table|Parquet|JSON|DataFrame|workbook|Campbell", self.kind)
+
+    def says(self, pattern: str) -> bool:
+        """Whether the title has this, in any letter case."""
+        return re.search(pattern, self.title, re.I | re.M) is not None
+
     def located(self, latitude: str, longitude: str, zone: str = "") -> "Layout":
         """With whichever of these can be read. The zone may be a number of hours."""
         north, east = (parse_number(text.replace(",", ".")) for text in (latitude, longitude))
@@ -90,7 +99,7 @@ def find_layout(source: Source) -> Layout:
     layout = Layout(source.kind, block.rows[0].line, block.columns, block.title)
     constants = (f"{c.name}: {c.sample[0]}" for c in layout.columns if c.name and len(set(c.sample)) == 1)
     layout = layout.located(*_stated_site("\n".join((layout.title, *constants))))
-    if seconds := re.search(r"utc_offset_seconds: (-?\d+)", layout.title):
+    if seconds := re.search(r"utc_offset_seconds: (-?\d+)", layout.title, re.I):
         layout = layout.located("", "", str(int(seconds[1]) / HOUR_S))
     for stated in _ZONE.findall(layout.title):
         if layout.zone is None:

@@ -4,16 +4,18 @@ import numpy as np
 
 from pvemu_core.columns import Column
 from pvemu_core.durations import duration_text
+from pvemu_core.findings import Findings
 from pvemu_core.units import Unit
 from pvemu_profiles.clocks import DAY_S, HOUR_S, offset_name, solar_offset_s
 from pvemu_profiles.profile import Floats, Profile, Site
-from pvemu_profiles.weather.findings import Findings
 from pvemu_profiles.weather.quantities import likely_units
 from pvemu_profiles.weather.rows import Rows
 
 _DARKEST_NOON_W_M2 = 20.0
 _DULL_NOON_W_M2 = 60.0
 """A dull winter's day can stay below this, but a wrong unit is as likely where none is stated."""
+_CLEAR_NOON_W_M2 = 600.0
+"""A day that reaches this is in W/m². A duller one may be a clear day in J/cm², mW/cm² or Wh/m² a row."""
 _BRIGHTEST_HOUR_W_M2, _BRIGHTEST_DAY_W_M2 = 1450.0, 600.0
 _DAYLIGHT_W_M2 = 30.0
 """Any plane gets this much soon after sunrise, so its times depend little on clouds or tilt."""
@@ -60,6 +62,27 @@ def check_brightness(
             f"{column} never falls below {profile.irradiance.min():.0f} W/m², even at night. Check the "
             "column."
         )
+    elif has_day and not is_stated and unit.scale == 1 and peak < _CLEAR_NOON_W_M2:
+        found.guess(
+            f"{column} states no unit and peaks at only {peak:.0f}. It is taken as W/m²", "--irradiance-unit"
+        )
+
+
+def check_time_unit(profile: Profile, found: Findings) -> None:
+    """Where the unit of time is only assumed, the light may speak against it."""
+    is_lit, clock = profile.irradiance > _DAYLIGHT_W_M2, profile.clock
+    if clock.kind == "time of day":
+        if clock.origin_s < HOUR_S and is_lit[profile.time_s < HOUR_S].any():
+            found.guess(
+                "Times are taken as hours and minutes, which makes midnight bright", "--time-unit h or min"
+            )
+    elif profile.rows >= 12 and profile.duration_s < 6 * HOUR_S and is_lit.any():
+        is_even = np.ptp(np.diff(profile.time_s)) < 1e-3 * profile.duration_s
+        if is_even and not (is_lit[:2].any() or is_lit[-2:].any()):
+            span = duration_text(profile.duration_s)
+            found.guess(
+                f"The time is taken as seconds, so a whole day seems to pass in {span}", "--time-unit"
+            )
 
 
 def check_timing(profile: Profile, rows: Rows, label: str, found: Findings) -> None:

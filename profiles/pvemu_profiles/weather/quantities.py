@@ -6,11 +6,11 @@ import numpy as np
 
 from pvemu_core.columns import Column
 from pvemu_core.durations import duration_text
+from pvemu_core.findings import Findings, counted
 from pvemu_core.ranges import MAX_CELL_TEMP_C, MAX_IRRADIANCE_W_M2, MIN_IRRADIANCE_W_M2
 from pvemu_core.units import LIGHT, METRES_A_SECOND, WATTS_PER_M2, Unit, find_unit
 from pvemu_profiles.clocks import HOUR_S
 from pvemu_profiles.profile import Floats
-from pvemu_profiles.weather.findings import Findings, counted
 
 _CODES = [
     sign * code
@@ -86,19 +86,22 @@ def require_one_step(column: Column, unit: Unit, time_s: Floats, step_s: float, 
 
 def likely_units(peak_w_m2: float, read_in: Unit, step_s: float) -> str:
     """A sentence on the other units in which the peak would be daylight, the likeliest first."""
-    usual_w_m2, peak = 800 if step_s < 12 * HOUR_S else 200, peak_w_m2 / _to_w_m2(read_in, step_s)
+    usual_w_m2, brightest_w_m2 = (800, 1450) if step_s < 12 * HOUR_S else (250, 480)
+    peak = peak_w_m2 / _to_w_m2(read_in, step_s)
     units = {name: unit for name in _LIGHT_UNITS if (unit := find_unit(name))}
     peaks = {name: peak * _to_w_m2(unit, step_s) for name, unit in units.items()}
-    fitting = [name for name, w_m2 in peaks.items() if usual_w_m2 / 8 < w_m2 < usual_w_m2 * 1.8]
+    fitting = [name for name, w_m2 in peaks.items() if usual_w_m2 / 10 < w_m2 < brightest_w_m2]
     fitting.sort(key=lambda name: round(abs(math.log(peaks[name] / usual_w_m2)), 6))
     if not fitting:
         return ""
-    best, *others = fitting
-    rest = f" ({' or '.join(others[:2])} would also fit)" if others else ""
-    return (
-        f"The likely unit is {units[best].name}, for a peak of {peaks[best]:.0f} W/m²{rest}: "
-        f"give --irradiance-unit {best}."
-    )
+    best = fitting[0]
+    if all(math.isclose(peaks[name], peaks[best]) for name in fitting):
+        return (
+            f"The likely unit is {units[best].name}, for a peak of {peaks[best]:.0f} W/m²: "
+            f"give --irradiance-unit {best}."
+        )
+    offers = ", ".join(f"{units[name].name} (a peak of {peaks[name]:.0f} W/m²)" for name in fitting)
+    return f"Several units fit: {offers}. Look up the right one, and give it with --irradiance-unit."
 
 
 def _to_w_m2(unit: Unit, step_s: float) -> float:
@@ -130,7 +133,9 @@ def _drop_nines_in_the_dark(values: Floats) -> None:
             values[first:after] = np.nan
 
 
-def as_temperature(values: Floats, role: str, unit: Unit | None) -> tuple[Floats, str]:
+def as_temperature(
+    values: Floats, column: Column, role: str, unit: Unit | None, found: Findings
+) -> tuple[Floats, str]:
     """And how its unit was found."""
     (low, high), wording = _RANGES[role], "in {}"
     if unit is None or unit.quantity != "temperature":
@@ -140,6 +145,10 @@ def as_temperature(values: Floats, role: str, unit: Unit | None) -> tuple[Floats
         is_fahrenheit = len(too_warm) > 0.02 * len(known) and len(np.unique(too_warm)) > 1
         unit = find_unit("K" if is_kelvin else "F" if is_fahrenheit else "C")
         wording = "taken as {}; --temp-unit overrides"
+        if is_fahrenheit and not is_kelvin:
+            found.guess(
+                f"{column} states no unit and is too warm for °C, so it is taken as °F", "--temp-unit"
+            )
     assert unit is not None
     return _within(values * unit.scale + unit.offset, low, high), wording.format(unit.name)
 

@@ -9,18 +9,18 @@ import numpy as np
 from pvemu_core import roles
 from pvemu_core.columns import Column
 from pvemu_core.durations import duration_text
+from pvemu_core.findings import Findings, counted
 from pvemu_core.units import LIGHT, WATTS_PER_M2, Unit
 from pvemu_profiles.clocks import DAY_S, offset_name
 from pvemu_profiles.profile import Floats, Profile, Site
 from pvemu_profiles.profile_settings import ProfileSettings
 from pvemu_profiles.weather import quantities
-from pvemu_profiles.weather.choosing import Choices, find_choices, flag_of
+from pvemu_profiles.weather.choosing import Choices, find_choices, flag_of, named_choices
 from pvemu_profiles.weather.containers import open_source
-from pvemu_profiles.weather.findings import Findings, counted
 from pvemu_profiles.weather.formats import recognise
-from pvemu_profiles.weather.gaps import with_gaps_settled
+from pvemu_profiles.weather.gaps import DAYLIGHT_W_M2, with_gaps_settled
 from pvemu_profiles.weather.layout import Layout
-from pvemu_profiles.weather.plausibility import check_brightness, check_timing
+from pvemu_profiles.weather.plausibility import check_brightness, check_time_unit, check_timing
 from pvemu_profiles.weather.rows import Rows, read_rows
 from pvemu_profiles.weather.sources import frame_source
 from pvemu_profiles.weather.time_columns import find_time_columns
@@ -47,10 +47,13 @@ def read_weather(
     source = open_source(weather, settings.sheet) if isinstance(weather, Path) else frame_source(weather)
     layout = recognise(source)
     found = Findings(source.head.path, [f"Read as {layout.kind}, with data from line {layout.first_line}."])
-    times = find_time_columns(layout, settings, found)
+    named = named_choices(layout, settings, found)
+    times = find_time_columns(
+        layout, [c for best in named.values() for parts in best for c in parts], settings, found
+    )
     layout = replace(layout, time_label=times.label or layout.time_label)
     wanted = _wanted(settings, with_temperature, with_power)
-    offered = find_choices(layout, {column.index for column in times.parts.values()}, settings, wanted, found)
+    offered = find_choices(layout, list(times.parts.values()), named, settings, wanted, found)
     choices = {role: best for role, best in offered.items() if role in wanted}
     unread = {
         role: best[0][0].name or str(best[0][0]) for role, best in offered.items() if role not in wanted
@@ -70,19 +73,28 @@ def read_weather(
         series = {
             role: _series(role, parts, rows, settings, units, attempt) for role, parts in chosen.items()
         }
-        dead = [
-            role for role, values in series.items() if np.sum(~np.isnan(values)) < 1 + (role == "irradiance")
-        ]
-        if not dead:
+        faults = {
+            role: fault
+            for role, parts in chosen.items()
+            if (fault := _unusable(role, series[role], parts[0], rows, role in named, attempt))
+        }
+        if not faults:
             break
-        for role in dead:
-            _pass_over(role, choices, rows, settings, found)
+        for role, fault in faults.items():
+            _pass_over(role, fault, choices, rows, role in named, found)
     rows.values.clear()
     light = chosen["irradiance"][0]
+    if "irradiance" not in named and not roles.names_light(light) and len(chosen["irradiance"]) == 1:
+        reason = "No name is clear" if light.name else "The file has no header"
+        attempt.guess(f"{reason}, so {light} is taken as the irradiance", "--irradiance-column")
     label = _time_label(light, units[light], rows, layout, settings, attempt)
     profile = _assemble(rows, series, light, label, layout, settings, attempt)
-    is_stated = bool(settings.irradiance_unit or light.unit or light.title_unit(*LIGHT))
+    is_stated = bool(
+        settings.irradiance_unit or light.unit or light.title_unit(*LIGHT) or layout.is_named_format
+    )
     check_brightness(profile, light, units[light], is_stated, rows.step_s, attempt)
+    if times.is_unit_guessed:
+        check_time_unit(profile, attempt)
     check_timing(profile, rows, label, attempt)
     columns = {role: "+".join(c.name or str(c.index + 1) for c in parts) for role, parts in chosen.items()}
     names = tuple(column.name for column in layout.columns if column.name)
@@ -105,18 +117,45 @@ def _wanted(settings: ProfileSettings, with_temperature: bool, with_power: bool)
     return {role for role, flag in is_wanted.items() if flag}
 
 
-def _pass_over(role: str, choices: Choices, rows: Rows, settings: ProfileSettings, found: Findings) -> None:
+def _unusable(role: str, values: Floats, column: Column, rows: Rows, is_named: bool, found: Findings) -> str:
+    """Why a series is not played, if most of it would be made up. A smaller part is warned of."""
+    is_lost = np.isnan(values)
+    known = len(values) - int(is_lost.sum())
+    if known < 1 + (role == "irradiance"):
+        return "has too few usable values"
+    if known >= 0.9 * len(values) or role == "power_w":
+        return ""
+    is_blank = (
+        column.index not in rows.unreadable and np.isnan(rows.values[column.index][is_lost]).mean() > 0.9
+    )
+    is_excused = is_blank and is_named
+    if (
+        role in _LIGHT and is_blank
+    ):  # nights may be left blank, and an outage is a gap, which is not filled in
+        is_lost &= np.interp(rows.time_s, rows.time_s[~is_lost], values[~is_lost]) > DAYLIGHT_W_M2
+        known = int(np.sum(values > DAYLIGHT_W_M2))
+        is_excused |= np.count_nonzero(np.diff(is_lost)) <= 2
+    lost = int(is_lost.sum())
+    fault = f"has no usable value in {np.isnan(values).sum():,} of {len(values):,} rows"
+    if lost > known and not is_excused:
+        return fault
+    if lost > 0.1 * (lost + known):
+        found.warn(f"{column} {fault}. Check the column and its unit.")
+    return ""
+
+
+def _pass_over(role: str, fault: str, choices: Choices, rows: Rows, is_named: bool, found: Findings) -> None:
     column = choices[role].pop(0)[0]
     line, text = rows.unreadable.get(column.index, (None, ""))
-    fault = f"{column} has too few usable values" + (
-        f", and holds text such as '{text[:40]}'" if line else ""
-    )
+    fault = f"{column} {fault}" + (f", and holds text such as '{text[:40]}'" if line else "")
     if not choices[role]:
         del choices[role]
-        is_named = role not in ("dni", "dhi") and getattr(settings, flag_of(role)[2:].replace("-", "_"))
         if role == "irradiance" or is_named:
-            raise found.error(f"{fault}. Check its unit, or name another with {flag_of(role)}.", line)
-    found.note(f"{fault}, so it is ignored.")
+            raise found.error(f"{fault}. Check its unit, or name a column with {flag_of(role)}.", line)
+    if role in ("dni", "dhi", "power_w") or not column.sample:
+        found.note(f"{fault}, so it is ignored.")
+    else:
+        found.guess(f"{fault}, so it is ignored", flag_of(role))
 
 
 def _series(
@@ -150,7 +189,7 @@ def _series(
             values, wording = quantities.as_power(values, column)
         else:
             unit = quantities.stated_unit(column, settings.temp_unit, "--temp-unit", found, "temperature")
-            values, wording = quantities.as_temperature(values, role, unit)
+            values, wording = quantities.as_temperature(values, column, role, unit, found)
         total += values
     found.note(f"{_TITLES[role]}: {' + '.join(map(str, parts))}, {wording}.")
     if missing := int(np.isnan(total).sum()):

@@ -9,12 +9,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pvemu_core.columns import Column
+from pvemu_core.findings import Findings, counted
 from pvemu_profiles.clocks import DAY_S, Clock
 from pvemu_profiles.profile import Floats
 from pvemu_profiles.profile_settings import ProfileSettings
 from pvemu_profiles.weather.cell_arrays import NumberReader
 from pvemu_profiles.weather.dates import Dates
-from pvemu_profiles.weather.findings import Findings, counted
 from pvemu_profiles.weather.layout import Layout
 from pvemu_profiles.weather.sources import Source, check_rows
 from pvemu_profiles.weather.time_columns import TimeColumns
@@ -54,6 +54,8 @@ def read_rows(
         for column in columns
     }
     table = _gather(source, layout, times, columns, readers, found)
+    if settings.time_step is not None:
+        table["seconds"] = np.arange(len(table["lines"]), dtype=float) * settings.time_step
     kind = _add_dates(table, times, settings, found)
     _drop_untimed(table, columns[0].index, times, settings.date_order is not None, found)
     if len(table["seconds"]) < 2:

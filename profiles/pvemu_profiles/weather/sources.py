@@ -61,7 +61,7 @@ class Source:
     """Given the first line of data, the columns wanted and the table's width."""
 
 
-def check_rows(path: Path, rows: float) -> None:
+def check_rows(path: object, rows: float) -> None:
     if rows > MAX_ROWS:
         raise InputError(f"{path}: has more than the limit of {MAX_ROWS:,} rows. Split it or average it.")
 
@@ -97,7 +97,7 @@ def text_source(file: InputFile) -> Source:
                 first_line += chunk.count("\n")
 
     head = list(itertools.islice(split_lines(lines, separator), HEAD_ROWS))
-    return Source("table", Table(path, head, separator=separator), batches)
+    return Source("table", Table(path, head, separator=separator, lines=lines), batches)
 
 
 def rows_source(path: Path, kind: str, rows: Callable[[], Iterable[list[str]]]) -> Source:

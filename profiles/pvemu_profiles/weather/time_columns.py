@@ -10,14 +10,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pvemu_core.cells import likely_decimal_mark, parse_number
-from pvemu_core.columns import Column, pick_columns
+from pvemu_core.columns import Column, listed, pick_columns
+from pvemu_core.durations import duration_text
+from pvemu_core.findings import Findings
 from pvemu_core.units import UNIT_SECONDS, find_unit
 from pvemu_profiles.clocks import DAY_S, HOUR_S, offset_name, parse_offset
 from pvemu_profiles.profile import Floats
 from pvemu_profiles.profile_settings import ProfileSettings
 from pvemu_profiles.weather.cell_arrays import NumberReader, text_array
 from pvemu_profiles.weather.dates import Spelling, date_codes
-from pvemu_profiles.weather.findings import Findings
 from pvemu_profiles.weather.layout import UNUSED, Layout
 from pvemu_profiles.weather.sources import Batch
 from pvemu_profiles.weather.timestamps import ZONE_HOURS, Stamps, is_interval, read_stamps, stamp_parts
@@ -57,6 +58,8 @@ class TimeColumns:
     is_epw: bool = False
     as_numbers: frozenset[int] = frozenset()
     """The columns whose timestamps were saved as numbers, as in 2.02306090010E+11."""
+    is_unit_guessed: bool = False
+    """Whether nothing says that a count is in seconds, or that 12:30 is hours and minutes."""
 
     @property
     def has_date(self) -> bool:
@@ -76,8 +79,10 @@ class TimeColumns:
 
     @property
     def label(self) -> str | None:
-        """`start`, `middle` or `end`, where a name such as period_end says so, or the cells are intervals."""
-        if any(is_interval(cell) for column in self.parts.values() for cell in column.sample[:1]):
+        """`start`, `middle` or `end`, where a name such as period_end says so, or the rows are intervals."""
+        if not self.parts or any(
+            is_interval(cell) for column in self.parts.values() for cell in column.sample[:1]
+        ):
             return "start"
         names = " ".join(column.text for column in self.parts.values())
         stated = re.search(r"\b(start|end|mid)(ing|dle)?\b", names)
@@ -138,7 +143,15 @@ class TimeColumns:
         return date_codes(Spelling.KNOWN if "day" in self.parts else Spelling.DAY_OF_YEAR, year, month, day)
 
 
-def find_time_columns(layout: Layout, settings: ProfileSettings, found: Findings) -> TimeColumns:
+def find_time_columns(
+    layout: Layout, taken: list[Column], settings: ProfileSettings, found: Findings
+) -> TimeColumns:
+    """`taken` are the columns that the user has named for something else."""
+    if settings.time_step is not None:
+        found.note(f"Time: one row every {duration_text(settings.time_step)}, as given.")
+        if stated := list(_calendar_parts(layout.columns).values()):
+            found.warn(f"--time-step replaces the file's own time, in {listed(stated)}.")
+        return TimeColumns({}, None, "elapsed")
     is_named = settings.time_column is not None
     columns = (
         pick_columns(layout.columns, settings.time_column, f"{found.path}: --time-column")
@@ -146,7 +159,9 @@ def find_time_columns(layout: Layout, settings: ProfileSettings, found: Findings
         else layout.columns
     )
     if not is_named:
-        columns = [c for c in columns if c.meaning != UNUSED and not re.search(_EVENT, c.text)]
+        columns = [
+            c for c in columns if c not in taken and c.meaning != UNUSED and not re.search(_EVENT, c.text)
+        ]
     respelt = {c.index: replace(c, sample=digits) for c in columns if (digits := _compact_stamps(c))}
     parts = _calendar_parts([respelt.get(column.index, column) for column in columns])
     times = TimeColumns(
@@ -160,6 +175,11 @@ def find_time_columns(layout: Layout, settings: ProfileSettings, found: Findings
         if counts and (not times.parts or _meaning(counts[0]) == "spreadsheet days"):
             times.parts["count"] = counts[0]
             remark = _settle_count(times, counts[0], settings.time_unit)
+            if times.is_unit_guessed and not counts[0].name:
+                found.guess(
+                    f"The file has no header, so {counts[0]} is taken as the time in seconds",
+                    "--time-unit, or with --time-step if no column has the time",
+                )
         elif "time" in times.parts:
             _settle_minutes(times, settings.time_unit, found)
         elif not times.parts:
@@ -180,8 +200,8 @@ def _no_time_found(columns: list[Column], is_named: bool) -> str:
         )
         return f"{holds} a date or time. Write times as 2024-06-21 14:30:00, or as elapsed seconds."
     return (
-        "no column of dates, times or elapsed seconds was found. If a column of numbers is the time, "
-        "name it with --time-column. Write dates as 2024-06-21 14:30:00."
+        "no column of dates, times or elapsed seconds was found. Give the time from one row to the next, "
+        "as in --time-step 1h. If a column of numbers is the time, name it with --time-column."
     )
 
 
@@ -254,12 +274,13 @@ def _calendar_parts(columns: list[Column]) -> dict[str, Column]:
 
 
 def _is_count(column: Column, layout: Layout) -> bool:
-    if not column.name:
-        return column.index == 0 and not any(other.name for other in layout.columns)
     if column.unit is not None and column.unit.quantity != "time":
         return False
     values = _values(column)
     is_steady = len(set(values)) > 1 and values in (sorted(values), sorted(values)[::-1])
+    if not column.name:
+        is_first_of_several = column.index == 0 and len(layout.columns) > 1 and not layout.names.strip()
+        return is_first_of_several and is_steady and 2 * len(set(values)) >= len(values)
     if column.text == "t":  # as often a temperature
         return column.unit is not None or is_steady
     if column.text.startswith("t ") or (column.unit is not None and not re.search(_TIME_NAME, column.text)):
@@ -293,6 +314,7 @@ def _settle_count(times: TimeColumns, column: Column, unit_name: str | None) -> 
         units = (column.unit, *map(find_unit, column.text.split()))
         stated = unit_name or next((u.name for u in units if u and u.quantity == "time"), None)
         times.meaning, times.count_s = "elapsed", UNIT_SECONDS[stated or "s"]
+        times.is_unit_guessed = stated is None
         return f", elapsed, in {stated}" if stated else ", taken as elapsed seconds; --time-unit overrides"
     return f", as {times.meaning}"
 
@@ -305,6 +327,7 @@ def _settle_minutes(times: TimeColumns, unit_name: str | None, found: Findings) 
     if unit_name == "min" or (unit_name is None and re.search(r"\b(mm ss|min s(ec)?)\b", column.text)):
         times.count_s = 1 / 60
     elif unit_name is None and "hh mm" not in column.text:
+        times.is_unit_guessed = True
         found.note(
             f"Times such as '{column.sample[-1]}' are read as hours and minutes; --time-unit min overrides."
         )

@@ -7,10 +7,10 @@ from typing import Literal, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from pvemu_core.findings import Findings, counted
 from pvemu_profiles.clocks import DAY_S, EPOCH, HOUR_S, Clock, offset_name, parse_offset, parse_zone
 from pvemu_profiles.profile import Floats
 from pvemu_profiles.weather.dates import COMMON_YEAR, LEAP_YEAR
-from pvemu_profiles.weather.findings import Findings, counted
 
 _TYPICAL_YEAR_ROWS = 600_000  # more than a year of minutes
 _SUMMER_TIMES = (
@@ -54,6 +54,12 @@ def steady_time(
     wall_s = _spread(wall_s, found)
     is_stated = ~np.isnan(offsets_s)
     if is_stated.any():
+        if (
+            not is_stated.all()
+        ):  # a spreadsheet writes midnight as a bare date, which has its neighbour's zone
+            bare, stated = np.flatnonzero(~is_stated & (wall_s % DAY_S == 0)), np.flatnonzero(is_stated)
+            offsets_s[bare] = offsets_s[stated[np.searchsorted(stated, bare).clip(max=len(stated) - 1)]]
+            is_stated[bare] = True
         if not is_stated.all():
             odd = np.argmax(is_stated != is_stated[0])
             raise found.error(

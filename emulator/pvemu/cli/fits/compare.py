@@ -70,7 +70,7 @@ def run(args: argparse.Namespace) -> None:
         plot_comparison(args.plot, name, entries, measured)
     for path, fitted in files.items():
         path.parent.mkdir(parents=True, exist_ok=True)
-        results.save(args, fitted, path)
+        results.save(args, fitted, path, measured.notes if measured else ())
     methods = [_summary(entry, ratings.cells) for entry in entries]
     result = {"module": name, "datasheet": dataclasses.asdict(ratings), "methods": methods}
     warnings = [f"{entry.method}: {warning}" for entry in entries for warning in entry.warnings]

@@ -8,6 +8,7 @@ from pvemu.cli import output
 from pvemu.cli.fits import flags, results
 from pvemu.errors import InputError
 from pvemu.model.constants import STC_IRRADIANCE, STC_TEMP_C
+from pvemu_core.findings import WARNING
 
 if TYPE_CHECKING:
     from pvemu.fitting.curve import CurveFit
@@ -146,16 +147,11 @@ def _details(fit: "CurveFit", stc: "Curve | None") -> list[str]:
 def _notes(
     args: argparse.Namespace, chosen: "Outcome", fit: "CurveFit", outcomes: list["Outcome"]
 ) -> list[str]:
-    notes, is_used = (
-        list(chosen.measured.notes),
-        args.out or chosen.irradiance or chosen.cell_temp is not None,
-    )
-    for key, unit, standard in (("irradiance", "W/m²", STC_IRRADIANCE), ("cell_temp", "°C", STC_TEMP_C)):
-        flag, value = f"--{key.replace('_', '-')}", getattr(chosen, key)
-        if value is None and is_used:
-            notes.append(f"The curve is taken to be at {standard:g} {unit}. Give {flag} if it is not.")
-        elif value is not None and getattr(args, key) is None:
-            notes.append(f"The file gives {value:g} {unit}; {flag} overrides.")
+    is_used = args.out or chosen.irradiance or chosen.cell_temp is not None
+    notes = fit.notes + [WARNING + text for text in fit.assumed_conditions if is_used]
+    for key, unit in (("irradiance", "W/m²"), ("cell_temp", "°C")):
+        if (value := getattr(chosen, key)) is not None and getattr(args, key) is None:
+            notes.append(f"The file gives {value:g} {unit}; --{key.replace('_', '-')} overrides.")
     if is_used and None in (fit.conditions.alpha_isc, fit.conditions.beta_voc):
         notes.append(
             "Without --alpha-isc and --beta-voc, a crystalline module's usual coefficients are taken."
@@ -166,6 +162,6 @@ def _notes(
             f"{with_warning} of {len(outcomes)} curves have a warning. The result is that of curve "
             f"{chosen.number}; --curve picks another."
         )
-    if fit.warnings and args.out and not args.table:
+    if chosen.fit and chosen.fit.warnings and args.out and not args.table:
         notes.append("--table emulates the measured points as they are.")
     return notes

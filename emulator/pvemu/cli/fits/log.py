@@ -10,6 +10,7 @@ from pvemu.cli.fits import flags, results
 from pvemu.cli.flags.module import add_quantity
 from pvemu.errors import InputError
 from pvemu.model.constants import STC_IRRADIANCE, STC_TEMP_C
+from pvemu_core.findings import WARNING
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -42,7 +43,7 @@ def run(args: argparse.Namespace) -> None:
         from pvemu.fitting.plots import plot_log_fit
 
         plot_log_fit(args.plot, fit)
-    results.save(args, fit.module, args.out)
+    results.save(args, fit.module, args.out, [*notes, *(WARNING + text for text in fit.warnings)])
     stc, constants = fit.module.at(STC_IRRADIANCE, STC_TEMP_C), msgspec.structs.asdict(fit.module.translation)
     result = {
         "constants": constants,

@@ -40,7 +40,7 @@ def run(args: argparse.Namespace) -> None:
         from pvemu.fitting.plots import plot_matrix_fit
 
         plot_matrix_fit(args.plot, fit, measured)
-    results.save(args, fit.module, args.out)
+    results.save(args, fit.module, args.out, notes)
     stc, names = fit.module.at(STC_IRRADIANCE, STC_TEMP_C), list(results.POINT_UNITS)
     rows = list(zip(measured.irradiance, measured.cell_temp, fit.errors_percent.tolist(), strict=True))
     overall = dict(zip(names, map(rms, fit.errors_percent.T), strict=True))

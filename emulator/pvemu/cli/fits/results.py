@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from pvemu.cli import output
 from pvemu.errors import InputError
+from pvemu_core.findings import WARNING, split_warnings
 from pvemu_core.ranges import DEFAULT_NOCT_C
 
 if TYPE_CHECKING:
@@ -42,15 +43,16 @@ def check_out(args: argparse.Namespace, source: Path | None = None) -> None:
     output.refuse_overwrite(args.out, args.force)
 
 
-def save(args: argparse.Namespace, module: "Module", path: Path | None) -> None:
-    """With the build that the flags describe."""
+def save(args: argparse.Namespace, module: "Module", path: Path | None, notes: Iterable[str] = ()) -> None:
+    """With the build that the flags describe, and with the warnings among the reader's `notes`."""
     from pvemu.catalog.module_file import save_module
     from pvemu.fitting.checks import check_range
     from pvemu.model.module import MAX_SUBSTRINGS
 
     if path is not None:
         substrings = int(check_range("--substrings", args.substrings or module.substrings, 1, MAX_SUBSTRINGS))
-        built = dataclasses.replace(module, substrings=substrings, half_cut=args.half_cut)
+        warnings = tuple(dict.fromkeys([*module.warnings, *split_warnings(notes)[1]]))
+        built = dataclasses.replace(module, substrings=substrings, half_cut=args.half_cut, warnings=warnings)
         save_module(
             built if args.noct is None else dataclasses.replace(built, noct=noct(args)), path, overwrite=True
         )
@@ -84,9 +86,10 @@ def report(
     notes: Iterable[str] = (),
 ) -> None:
     """A warning says why the result may be wrong. A note says what was assumed."""
-    notes = list(notes)
+    notes, guesses = split_warnings(notes)
+    warnings = [*warnings, *guesses]
     written = [f"Wrote {args.out}."] if args.out else []
     whole = {**result, "warnings": warnings, "notes": notes, "out": args.out}
     output.emit(args, whole, "\n\n".join([*parts, *written]))
-    for text in [*notes, *(f"Warning: {warning}" for warning in warnings)]:
+    for text in [*notes, *(WARNING + warning for warning in warnings)]:
         output.remark(text)

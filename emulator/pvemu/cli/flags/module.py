@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from pvemu.cli import output
 from pvemu.errors import InputError
+from pvemu_core.findings import WARNING
 from pvemu_core.ranges import MAX_MODEL_TEMP_C, MAX_MODULE_CURRENT_A, MAX_MODULE_VOLTAGE_V
 from pvemu_core.typed_values import read_quantity, unit_by_name
 
@@ -55,13 +56,18 @@ def optional_module(args: argparse.Namespace) -> "Module | None":
     if all(value is None for value in values.values()):
         from pvemu.catalog.loading import load_module
 
-        return None if args.module is None else load_module(args.module)
-    if args.module is not None:
+        if args.module is None:
+            return None
+        module = load_module(args.module)
+    elif args.module is not None:
         raise InputError(f"Give either {_CHOICE}, not both.")
-    from pvemu.fitting.datasheet import module_from_values
+    else:
+        from pvemu.fitting.datasheet import module_from_values
 
-    module, assumption = module_from_values(**values)
-    output.remark(assumption)
+        module, assumption = module_from_values(**values)
+        output.remark(assumption)
+    for warning in module.warnings:
+        output.remark(f"{WARNING}{module.name}: {warning}")
     return module
 
 

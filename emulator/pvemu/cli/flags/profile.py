@@ -41,6 +41,7 @@ _READING: _Flags = (
     ("--wind-column", "NAME", "wind speed, or none"),
     ("--date-order", "ORDER", "dmy, mdy or ymd"),
     ("--time-unit", "UNIT", "of elapsed time: ms, s, min, h or d"),
+    ("--time-step", "S", "from one row to the next, as in 1h, for a table with no time column"),
     ("--time-zone", "ZONE", "of timestamps that state none, as in Europe/Berlin or UTC-7"),
     ("--time-label", "KIND", "what a timestamp marks: instant, or start, middle or end of its interval"),
     ("--irradiance-unit", "UNIT", "W/m2, kW/m2, mW/cm2, or a row's Wh/m2, kWh/m2, J/m2, kJ/m2, MJ/m2, J/cm2"),

@@ -10,9 +10,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pvemu.errors import InputError
+from pvemu.fitting.checks import check_range
 from pvemu.fitting.curve import CurveFit
 from pvemu.fitting.curve_sets import Given, fit_curves, representative, selected
-from pvemu.fitting.files.columns import Hints
+from pvemu.fitting.files.columns import AMPS, Hints
 from pvemu.fitting.files.curves import read_curves
 from pvemu.fitting.files.measured import Stated, measured_curve
 from pvemu_core.columns import Column
@@ -30,7 +31,7 @@ def fit_curve(
     method: Literal["exact", "elkholy-l5p", "elkholy-l4p"] = "exact",
     series: int = 1,
     parallel: int = 1,
-    area: float | None = None,
+    area: float | str | None = None,
     voltage_unit: str | None = None,
     current_unit: str | None = None,
     curve: int | None = None,
@@ -68,6 +69,7 @@ def fit_curve(
     Raises:
         InputError: The points or the file cannot be fitted.
     """
+    area = None if area is None else check_range("area", area, 1e-9, 1e9, "cm²")
     hints = Hints(sheet, voltage_column, current_column, voltage_unit, current_unit, area)
     if min(series, parallel) < 1:
         raise InputError("series and parallel must be at least 1.")
@@ -83,7 +85,7 @@ def fit_curve(
             points = np.empty(0)
         if points.ndim != 2 or not points.size:
             raise InputError("The voltages and currents must be two lists of numbers, of the same length.")
-        columns = Column(0, "argument 1"), Column(1, "argument 2")
+        columns = Column(0, "argument 1"), Column(1, "argument 2", listed_unit=AMPS)
         origin = "fit_curve"
         curves = [measured_curve(hints, origin, list(zip(columns, points, strict=True)), "", Stated())]
     given = Given(cells, irradiance, cell_temp, alpha_isc, beta_voc, series, parallel)
@@ -92,4 +94,4 @@ def fit_curve(
     for warning in fit.warnings:
         warnings.warn(warning, stacklevel=2)
     which = [f"This is curve {chosen.number} of {len(curves)}."] if len(curves) > 1 else []
-    return replace(fit, notes=[*chosen.measured.notes, *which])
+    return replace(fit, notes=[*fit.notes, *which])

@@ -8,12 +8,14 @@ import numpy as np
 
 from pvemu.errors import InputError
 from pvemu.model.curve import Floats
-from pvemu_core.columns import Column, pick_columns
+from pvemu_core.columns import Column, pick_columns, require_one_use
+from pvemu_core.findings import Findings
 from pvemu_core.roles import electrical_choices, is_density
 from pvemu_core.units import Unit, find_unit
 
 _MOST_A_CM2 = 0.5
 """No cell gives this in sunlight, so a larger density without a unit is in mA/cm²."""
+AMPS = Unit("A", "current")
 
 
 class Hints(NamedTuple):
@@ -27,38 +29,37 @@ class Hints(NamedTuple):
     area: float | None = None
     """Of one cell, in cm²."""
 
-    def scale(self, column: Column, quantity: str, origin: object, area_cm2: float | None = None) -> float:
+    def scale(self, column: Column, quantity: str, found: Findings, area_cm2: float | None = None) -> float:
         """The factor from the column's numbers to V, A or W. `quantity` is voltage, current or power."""
-        unit = self._unit(column, quantity, origin)
+        unit = self._unit(column, quantity, found.path)
         if unit is None and is_density(column):
-            raise InputError(
-                f"{origin}: {column} is a current density with no unit. Give --current-unit and --area."
-            )
+            raise found.error(f"{column} is a current density with no unit. Give --current-unit and --area.")
+        if unit is None and quantity == "current":
+            found.guess(f"{column} states no unit, and is taken as A", "--current-unit")
         if unit is None or unit.quantity != "current density":
             return unit.scale if unit else 1.0
-        return unit.scale * self._area_cm2(column, unit, area_cm2, origin)
+        return unit.scale * self._area_cm2(column, unit, area_cm2, found.path)
 
     def amps(
-        self, column: Column, values: Floats, volts: Floats, area_cm2: float | None, origin: object
-    ) -> tuple[Floats, list[str]]:
-        """A sweep's currents, and notes on them. `area_cm2` is the file's."""
-        unit, notes = self._unit(column, "current", origin), []
+        self, column: Column, values: Floats, volts: Floats, area_cm2: float | None, found: Findings
+    ) -> Floats:
+        """A sweep's currents. `area_cm2` is the file's."""
+        unit = self._unit(column, "current", found.path)
         is_unnamed = column not in electrical_choices([column], "current")
         if unit is None and (is_density(column) or (self.area is not None and is_unnamed)):
             near_isc = abs(values[np.argmin(np.nan_to_num(np.abs(volts) + 0 * values, nan=np.inf))])
-            unit = find_unit("mA/cm2" if near_isc > _MOST_A_CM2 else "A/cm2")
-            assert unit is not None
-            notes.append(f"{column} states no unit, and is taken as {unit.name}; --current-unit overrides.")
+            unit = find_unit(name := "mA/cm²" if near_isc > _MOST_A_CM2 else "A/cm²")
+            found.guess(f"{column} states no unit, and is taken as {name}", "--current-unit")
         if unit is None or unit.quantity != "current density":
             if self.area is not None:
-                notes.append(
+                found.note(
                     f"--area has no effect, since {column} is a current; --current-unit mA/cm2 overrides."
                 )
-            return values * (unit.scale if unit else 1.0), notes
-        area = self._area_cm2(column, unit, area_cm2, origin)
+            return values * self.scale(column, "current", found)
+        area = self._area_cm2(column, unit, area_cm2, found.path)
         whose = "" if self.area else ", which the file gives; --area overrides"
-        notes.append(f"The current density is multiplied by an area of {area:g} cm²{whose}.")
-        return values * unit.scale * area, notes
+        found.note(f"The current density is multiplied by an area of {area:g} cm²{whose}.")
+        return values * unit.scale * area
 
     def _unit(self, column: Column, quantity: str, origin: object) -> Unit | None:
         told = {"voltage": self.voltage_unit, "current": self.current_unit}.get(quantity)
@@ -98,6 +99,10 @@ def voltage_and_current(
         else pick_columns(columns, told, f"{origin}: --{quantity}-column")
         for quantity, told in (("voltage", hints.voltage_column), ("current", hints.current_column))
     )
+    if hints.voltage_column and hints.current_column:
+        require_one_use({"--voltage-column": volts, "--current-column": amps}, origin)
+    elif hints.current_column:
+        volts = [column for column in volts if column not in amps]
     return volts, [column for column in amps if column not in volts]
 
 

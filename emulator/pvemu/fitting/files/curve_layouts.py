@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from pvemu.errors import InputError
-from pvemu.fitting.files.columns import Hints, voltage_and_current
+from pvemu.fitting.files.columns import AMPS, Hints, voltage_and_current
 from pvemu.fitting.files.measured import (
     MeasuredCurve,
     Stated,
@@ -30,9 +30,11 @@ _PACKED = re.compile(r"V\*I#([^\s\";]*)", re.I)
 _THREE_ROWS = "a row of 7 values, a row of volts and a row of as many amps must follow each other."
 _LIST_MARKS = re.compile(r"(np\.)?(array|float\d*)|[\[\](){}'\"]")
 _MOST_TITLE_LINES = 300
+_MOST_COLUMNS = 5000
 _DEEPEST_JSON = 8
 _QUANTITIES = ("voltage", "current")
-_UNNAMED = Column(0, "the list of points")
+_UNNAMED = Column(0, "the list of points", listed_unit=AMPS)
+"""Of the formats that define their units."""
 
 
 def _curve(
@@ -222,7 +224,11 @@ def _trace_columns(table: Table, hints: Hints) -> tuple[int, list[Column], list[
     """Where the header is, its columns, and the two that hold traces."""
     rows = table.rows[:_MOST_TITLE_LINES]
     for at, header in enumerate(rows):
-        if table.is_data(header) or not 1 < len(header.cells) < 400 or max(map(len, header.cells)) > 80:
+        if (
+            table.is_data(header)
+            or not 1 < len(header.cells) < _MOST_COLUMNS
+            or max(map(len, header.cells)) > 200
+        ):
             continue
         columns = [Column(n, name) for n, name in enumerate(header.cells)]
         below = [row for row in rows[at + 1 : at + 4] if len(row.cells) <= len(columns)]

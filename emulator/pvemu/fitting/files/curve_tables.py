@@ -23,6 +23,7 @@ from pvemu.fitting.files.measured import (
 from pvemu.model.curve import Floats
 from pvemu_core.cells import is_missing
 from pvemu_core.columns import Column, named_columns
+from pvemu_core.findings import Findings
 from pvemu_core.headers import counts_rows, named_blocks
 from pvemu_core.roles import condition_columns, is_density
 from pvemu_core.tables import Row, Table
@@ -118,7 +119,7 @@ def _bare_block(table: Table, hints: Hints) -> _Block:
     first = table.rows.index(data[0])
     above = table.rows[first - 1].cells if first else []
     columns = named_columns(above if len(above) == width else [""] * width, data)
-    notes: tuple[str, ...] = ()
+    found = Findings(table.path)
     if hints.voltage_column is not None and hints.current_column is not None:
         pairs = _pairs(table, data[0], columns, hints)
     else:
@@ -126,9 +127,16 @@ def _bare_block(table: Table, hints: Hints) -> _Block:
             voltage_and_current(columns, hints, table.path)  # says so if the one that was named is not there
         pairs = [_guessed_pair(table, columns, data)]
         volts, amps = (column.index + 1 for column in pairs[0])
-        notes = (f"No names say which column is which, so {volts} is taken as volts and {amps} as amps.",)
+        found.guess(
+            f"No names say which column is which, so {volts} is taken as volts and {amps} as amps",
+            "--voltage-column and --current-column",
+        )
     return _Block(
-        table.rows[:first], columns, _without_footer(table, table.rows[first:], pairs), pairs, notes
+        table.rows[:first],
+        columns,
+        _without_footer(table, table.rows[first:], pairs),
+        pairs,
+        tuple(found.notes),
     )
 
 

@@ -10,12 +10,12 @@ from pvemu.fitting.files.columns import Hints
 from pvemu.fitting.humada import FieldLog
 from pvemu.model.curve import Floats
 from pvemu_core import roles
-from pvemu_core.columns import Column, pick_columns
+from pvemu_core.columns import Column, pick_columns, require_one_use
+from pvemu_core.findings import Findings
 from pvemu_core.units import LIGHT
 from pvemu_profiles.cell_temperature import noct_cell_temp
 from pvemu_profiles.weather.cell_arrays import NumberReader
 from pvemu_profiles.weather.containers import open_source
-from pvemu_profiles.weather.findings import Findings
 from pvemu_profiles.weather.formats import recognise
 from pvemu_profiles.weather.layout import Layout
 from pvemu_profiles.weather.quantities import as_irradiance, as_temperature, without_codes
@@ -45,8 +45,8 @@ def read_log(path: Path, hints: Hints, weather: WeatherColumns, noct: float) -> 
         for choice in roles.irradiance_choices(layout.columns, horizontal_first=False)
         if len(choice) == 1
     ]
-    chosen = [
-        _choose(layout, role, told, candidates, found)
+    chosen = {
+        f"--{role}-column": _choose(layout, role, told, candidates, found)
         for role, told, candidates in (
             ("irradiance", weather.irradiance_column, lights),
             ("air-temp", weather.air_temp_column, air)
@@ -55,21 +55,26 @@ def read_log(path: Path, hints: Hints, weather: WeatherColumns, noct: float) -> 
             ("voltage", hints.voltage_column, _electrical(layout, "voltage")),
             ("current", hints.current_column, _electrical(layout, "current")),
         )
-    ]
-    (light, *_), (warmth, *_), (voltage, *_), currents = chosen
+    }
+    require_one_use(chosen, path)
+    (light, *_), (warmth, *_), (voltage, *_), currents = chosen.values()
     values = _read(source, layout, [light, warmth, voltage, *currents], found)
     unit = light.unit or light.title_unit(*LIGHT)
     if unit is not None and unit.quantity == "irradiation":
         raise found.error(f"{light} holds energy. Name a column in W/m² with --irradiance-column.")
     irradiance, _ = as_irradiance(values[0], light, unit, 1.0, np.inf, found)
     temperature, _ = as_temperature(
-        values[1], "air_temp" if is_air else "cell_temp", warmth.unit or warmth.title_unit("temperature")
+        values[1],
+        warmth,
+        "air_temp" if is_air else "cell_temp",
+        warmth.unit or warmth.title_unit("temperature"),
+        found,
     )
     if is_air:
         temperature = noct_cell_temp(irradiance, temperature, noct)
         found.note(f"The cell's temperature is worked out from the air's, with a NOCT of {noct:g} °C.")
-    volts = values[2] * hints.scale(voltage, "voltage", path)
-    scales = [hints.scale(column, "current", path) for column in currents]
+    volts = values[2] * hints.scale(voltage, "voltage", found)
+    scales = [hints.scale(column, "current", found) for column in currents]
     amps = np.dot(scales, values[3:])
     return FieldLog(irradiance, temperature, np.abs(volts), np.abs(amps)), found.notes
 

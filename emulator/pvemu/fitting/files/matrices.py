@@ -1,6 +1,7 @@
 """A performance matrix: a row for each condition, as a plain table or in NREL's mPERT layout."""
 
 import re
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -8,11 +9,12 @@ import numpy as np
 
 from pvemu.errors import InputError
 from pvemu.fitting.curve import CELL_TEMP_RANGE, IRRADIANCE_RANGE
-from pvemu.fitting.files.columns import Hints, in_celsius, in_w_m2
+from pvemu.fitting.files.columns import AMPS, Hints, in_celsius, in_w_m2
 from pvemu.fitting.files.measured import stated_in, title_values
 from pvemu.fitting.performance import Performance
 from pvemu_core.cells import is_missing
 from pvemu_core.columns import Column
+from pvemu_core.findings import Findings
 from pvemu_core.headers import Block, named_blocks
 from pvemu_core.ranges import MAX_MODULE_CURRENT_A, MAX_MODULE_VOLTAGE_V
 from pvemu_core.roles import condition_columns
@@ -65,12 +67,17 @@ def read_matrix(source: "Path | DataFrame", hints: Hints | None = None) -> Matri
             f"{path}: the column {' and '.join(empty)} is empty. A matrix needs it in every row."
         )
     said = stated_in(title_values(table, title))
-    scales = [hints.scale(column, _POINTS[name][0], path, said.area_cm2) for name, column in points.items()]
-    rows, notes = [], []
+    found, rows = Findings(path), []
+    if points["i_sc"].name.lower() == "i_sc":  # pvlib's names, whose currents are in A
+        points |= {
+            n: replace(points[n], title_units=points[n].title_units or frozenset([AMPS]))
+            for n in ("i_sc", "i_mp")
+        }
+    scales = [hints.scale(column, _POINTS[name][0], found, said.area_cm2) for name, column in points.items()]
     for row in filter(table.is_data, body):
         numbers = _numbers(table, row, [light, warmth, *points.values()], needed=2 + len(_NEEDED))
         if numbers is None:
-            notes.append(f"Line {row.line} lacks a value, and is left out.")
+            found.note(f"Line {row.line} lacks a value, and is left out.")
             continue
         values = [x * scale for x, scale in zip(numbers[2:], scales, strict=False)]
         rows.append(_checked(table, row, in_w_m2(light, numbers[0]), in_celsius(warmth, numbers[1]), values))
@@ -80,7 +87,7 @@ def read_matrix(source: "Path | DataFrame", hints: Hints | None = None) -> Matri
     name = next(filter(None, (re.fullmatch(r"name:\s*(\S.*)", " ".join(row.cells)) for row in title)), None)
     cells = said.cells
     return MatrixFile(
-        Performance(data[:, 0], data[:, 1], data[:, 2:]), cells, name[1] if name else None, notes
+        Performance(data[:, 0], data[:, 1], data[:, 2:]), cells, name[1] if name else None, found.notes
     )
 
 

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from pvemu.fitting.curve import CELL_TEMP_RANGE, IRRADIANCE_RANGE
 from pvemu.fitting.files.columns import Hints, in_celsius, in_w_m2
 from pvemu_core.columns import Column
+from pvemu_core.findings import Findings
 from pvemu_core.roles import condition_columns
 from pvemu_core.tables import Row, Table
 from pvemu_core.units import find_unit
@@ -66,7 +67,7 @@ class MeasuredCurve:
     label: str = ""
     stated: Stated = field(default_factory=Stated)
     notes: tuple[str, ...] = ()
-    """What the reader had to assume or leave out."""
+    """What the reader had to assume or leave out, with its warnings among them."""
 
 
 def measured_curve(
@@ -79,11 +80,12 @@ def measured_curve(
 ) -> MeasuredCurve:
     """From the name and the numbers of its voltages, and of its currents."""
     (voltage, numbers), (current, values) = series
-    volts = np.asarray(numbers, dtype=float) * hints.scale(voltage, "voltage", origin)
-    amps, on_units = hints.amps(current, np.asarray(values, dtype=float), volts, said.area_cm2, origin)
+    found = Findings(origin, list(notes))
+    volts = np.asarray(numbers, dtype=float) * hints.scale(voltage, "voltage", found)
+    amps = hints.amps(current, np.asarray(values, dtype=float), volts, said.area_cm2, found)
     if hints.area and said.area_cm2 not in (None, hints.area):  # the currents are no longer the meter's
         said = replace(said, current_limit_a=None)
-    return MeasuredCurve(volts.tolist(), amps.tolist(), label, said, (*notes, *on_units))
+    return MeasuredCurve(volts.tolist(), amps.tolist(), label, said, tuple(found.notes))
 
 
 def title_values(table: Table, rows: Sequence[Row]) -> list[tuple[Column, float]]:
