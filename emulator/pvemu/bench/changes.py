@@ -41,6 +41,8 @@ def apply_changes(changes: Sequence[LiveChange]) -> None:
             scene.change_shade(array, array.shade_at, change.shade_from_s)
         loop.scene = scene
         change.channel.note("curve" if is_swap else "change", change.note)
+        for warning in array.module.warnings if is_swap else ():
+            change.channel.note("module", f"{array.module.name}: {warning}", "warning")
 
 
 def array_note(array: Array) -> str:

@@ -16,7 +16,7 @@ from pvemu.catalog.loading import load_module
 from pvemu.control.scene import Scene
 from pvemu.control.sources import Fixed, Source
 from pvemu.errors import InputError
-from pvemu.events import Event
+from pvemu.events import Event, Level
 from pvemu.model.array import Array
 from pvemu.model.constants import STC_IRRADIANCE, STC_TEMP_C
 from pvemu.model.curve import Curve
@@ -114,19 +114,19 @@ class ScenarioBuilder:
         self._sensing = Sensing(bench, stack, tell)
         self._load_module = cache(load_module)
         self._wall_clock_origins_s = {facts.name: facts.wall_clock_origin_s for facts in resumed}
-        self._assumptions: set[str] = set()
+        self._noted: set[str] = set()
         self._replays: dict[str, Replay] = {}
 
     def array(self, channel: ChannelSettings) -> Array:
-        return Array(
-            self._objects.module or module_of(channel, self._note_assumption, self._load_module),
-            channel.array,
-        )
+        module = self._objects.module or module_of(channel, self._note_once, self._load_module)
+        for warning in module.warnings:
+            self._note_once(f"{module.name}: {warning}", "warning")
+        return Array(module, channel.array)
 
-    def _note_assumption(self, sentence: str) -> None:
-        if sentence not in self._assumptions:
-            self._assumptions.add(sentence)
-            self._tell(Event(kind="module", message=sentence))
+    def _note_once(self, sentence: str, level: Level = "info") -> None:
+        if sentence not in self._noted:
+            self._noted.add(sentence)
+            self._tell(Event(kind="module", message=sentence, level=level))
 
     def scenario(self, channel: ChannelSettings) -> Scenario:
         array, fixed = self.array(channel), channel.conditions

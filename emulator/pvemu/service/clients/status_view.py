@@ -78,7 +78,7 @@ class SetupView(msgspec.Struct, frozen=True, kw_only=True):
     module_values: ModuleValues
     """Of one module, at 1000 W/m² and 25 °C."""
     assumption: str | None
-    """Set for a module that was made from four values."""
+    """What was assumed to make the module from four values, and any doubts about it."""
     series: int
     parallel: int
     light: IrradianceSource
@@ -230,7 +230,7 @@ def _channel(index: int, setup: Setup, has_sensor: bool, is_unknown: bool, run: 
         setup=SetupView(
             module=setup.array.module.name,
             module_values=module_values(setup.module_at_stc),
-            assumption=setup.assumption,
+            assumption=" ".join([setup.assumption or "", *setup.array.module.warnings]).strip() or None,
             series=settings.array.series,
             parallel=settings.array.parallel,
             light=light,

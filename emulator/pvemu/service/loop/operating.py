@@ -65,8 +65,11 @@ class OperatedRun(Follow):
         return replace(scenario, reference=reference, open_ended=True)
 
     def play(self, channel: Channel) -> None:
-        if assumption := self._loaded[channel.name].assumption:
-            channel.note("module", assumption)
+        loaded = self._loaded[channel.name]
+        if loaded.assumption:
+            channel.note("module", loaded.assumption)
+        for warning in loaded.module.warnings if channel.name not in self._sensed else ():
+            channel.note("module", f"{loaded.module.name}: {warning}", "warning")
         for note in channel.scenario.replay.notes if channel.scenario.replay else ():
             channel.note(
                 "profile", note.removeprefix(WARNING), "warning" if note.startswith(WARNING) else "info"
