@@ -44,7 +44,7 @@ def beside_peers() -> Iterator[tuple[str, ...]]:
         lambda: pvemu.i_from_v(40.0, il, i0, rs, rsh, a),
         "pvlib `i_from_v`",
         lambda: pvsystem.i_from_v(40.0, il, i0, rs, rsh, a),
-        200,
+        100,
     )
     volts = np.linspace(0, curve.voc, 1_000_000)
     for count, target in ((1, 8), (2, 12)) if hasattr(os, "sched_setaffinity") else ():

@@ -62,7 +62,7 @@ def test_a_first_curve_needs_no_heavy_import(module):
     module.at(800, 45)  # so that the kernel is on disk
     code = "import pvemu, sys; pvemu.load_module('CS5P-220M').at(800, 45); print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout
-    assert not {"pvlib", "pandas", "scipy.optimize", "matplotlib"} & set(loaded.split())
+    assert not {"pvlib", "pandas", "scipy.linalg", "matplotlib"} & set(loaded.split())
 
 
 def test_the_sample_module_file(samples):

@@ -120,3 +120,8 @@ def test_no_kind_of_number_starts_a_compilation(shade):
         for kind in (int, np.int32, np.int64, np.float32, np.float64, np.array):
             assert results(kind) == pytest.approx(expected, rel=1e-6)
     assert not compilations.buffer
+
+
+def test_a_program_can_use_scipy_after_a_kernel_was_loaded():
+    code = "import pvemu; pvemu.i_from_v(1, 8, 1e-9, 0.3, 300, 2); import scipy.linalg.cython_blas"
+    subprocess.run([sys.executable, "-c", code], check=True)

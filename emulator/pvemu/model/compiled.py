@@ -12,8 +12,9 @@ import os
 import subprocess
 import sys
 import threading
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from types import SimpleNamespace
 from typing import Annotated, Any, TypeVar, cast, get_args, get_origin, get_type_hints
 
 import numba
@@ -96,7 +97,7 @@ class Kernel:
     def _load_or_precompile(self) -> None:
         self._open_cache()
         try:
-            with event.install_listener("numba:compile", _RefuseToCompile(self._function)):
+            with _without_blas(), event.install_listener("numba:compile", _RefuseToCompile(self._function)):
                 self._machine_code = self._jit(self._signatures(), cache=True)
         except Exception:  # missing or damaged
             _precompile_all()
@@ -159,6 +160,24 @@ class _RefuseToCompile(event.Listener):  # type: ignore[misc]
 
     def on_end(self, ended: Any) -> None:
         pass
+
+
+@contextmanager
+def _without_blas() -> Iterator[None]:
+    """Hide scipy.linalg from this thread. It is optional for numba, which would spend 0.3 s to import it."""
+    thread = threading.get_ident()
+
+    def find_spec(name: str, *_: object) -> None:
+        if name == "scipy.linalg" and threading.get_ident() == thread:
+            raise ImportError("no kernel needs scipy.linalg")
+
+    # New lists, because another thread may be reading the present one.
+    finder: Any = SimpleNamespace(find_spec=find_spec)
+    sys.meta_path = [finder, *sys.meta_path]
+    try:
+        yield
+    finally:
+        sys.meta_path = [other for other in sys.meta_path if other is not finder]
 
 
 @functools.cache
