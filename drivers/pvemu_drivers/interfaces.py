@@ -7,14 +7,11 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from types import MappingProxyType
-from typing import TYPE_CHECKING, Protocol
+from typing import Any, Protocol
 
 import msgspec
 
 from pvemu_drivers.errors import CommandRefused, ProtectionTrip
-
-if TYPE_CHECKING:
-    from pvemu_drivers.supplies.settings import SupplySettings
 
 
 class Clock(Protocol):
@@ -112,8 +109,8 @@ class Supply(ABC):
         """What the instrument says: infinite if it is disabled, or None if its driver cannot ask."""
         return None
 
-    def reopen_settings(self, settings: "SupplySettings") -> "SupplySettings | None":
-        """With which another process can open this supply at once, or None if it cannot."""
+    def reopen_settings(self, settings: Any) -> Any:
+        """The `SupplySettings` with which another process can open this supply at once, or else None."""
         return msgspec.structs.replace(settings, driver=self.driver_name)
 
     def begin_measuring(self) -> None:  # noqa: B027 (a driver need not)

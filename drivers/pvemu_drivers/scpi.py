@@ -5,8 +5,7 @@ from collections.abc import Sequence
 
 from pvemu_drivers.errors import CommandRefused, ReplyError
 from pvemu_drivers.interfaces import Clock, Transport
-from pvemu_drivers.supplies.templates import NUMBER
-from pvemu_drivers.text_link import TextLink
+from pvemu_drivers.text_link import NUMBER, TextLink
 from pvemu_drivers.wall_clock import WallClock
 
 OVERLOAD = 9e37

@@ -8,6 +8,7 @@ from collections.abc import Callable
 from pvemu_drivers.errors import LinkError, ReplyError
 from pvemu_drivers.interfaces import Clock, Transport
 
+NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
 SILENCE_S = 0.1
 """A reply that has no ending is complete after this long."""
 _IDENTITY_LIMIT_BYTES = 200

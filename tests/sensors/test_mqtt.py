@@ -14,9 +14,9 @@ from pvemu.bench.instruments import open_bench_sensor
 from pvemu_core.errors import InputError
 from pvemu_drivers.errors import InstrumentError, LinkError, ReplyError
 from pvemu_drivers.mqtt.address import Address, parse_address
-from pvemu_drivers.mqtt.payload import parse_json
 from pvemu_drivers.mqtt.publisher import Publisher
 from pvemu_drivers.mqtt.settings import MqttSettings
+from pvemu_drivers.sensors.json_message import parse_json
 from pvemu_drivers.sensors.settings import SensorSettings
 
 NOON = datetime(2026, 6, 21, 12, tzinfo=UTC).timestamp()

@@ -1,1 +1,1 @@
-"""Conditions from an MQTT broker, and telemetry to one."""
+"""Connections to an MQTT broker, and telemetry to one."""

@@ -3,9 +3,8 @@
 from collections.abc import Iterator
 
 from pvemu_drivers.catalog import PolledCatalog
-from pvemu_drivers.mqtt import sensor as mqtt_sensor
 from pvemu_drivers.mqtt.address import is_mqtt
-from pvemu_drivers.sensors import line, reference_cell, scpi_sensor, sunspec_station
+from pvemu_drivers.sensors import line, mqtt_sensor, reference_cell, scpi_sensor, sunspec_station
 from pvemu_drivers.sensors.connected import SensorDriver
 from pvemu_drivers.sensors.register_map import map_from, shipped_maps
 

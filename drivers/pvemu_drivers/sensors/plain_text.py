@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from pvemu_drivers.errors import ReplyError
 from pvemu_drivers.scpi import parse_number
 from pvemu_drivers.sensors.settings import QUANTITIES, SensorSettings
-from pvemu_drivers.supplies.templates import NUMBER
+from pvemu_drivers.text_link import NUMBER
 
 LINE_LIMIT = 1000
 _USUAL_FIELDS = ("irradiance", "cell_temp")

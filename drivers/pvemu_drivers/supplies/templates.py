@@ -4,7 +4,8 @@ import re
 from collections.abc import Collection, Iterator, Mapping
 from string import Formatter
 
-NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
+from pvemu_drivers.text_link import NUMBER
+
 DEFAULT_SPEC = ".4f"
 _NUMBER_SPEC = re.compile(r"0?\d{0,2}\.\df")
 _OTHER_SPECS = {"flags": ("x", "c"), "error": ("s",)}

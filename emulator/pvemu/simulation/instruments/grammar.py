@@ -5,7 +5,8 @@ from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 from pvemu_drivers.supplies.dialect import PLACE_NAMES, Dialect
-from pvemu_drivers.supplies.templates import NUMBER, parts
+from pvemu_drivers.supplies.templates import parts
+from pvemu_drivers.text_link import NUMBER
 
 _OPTIONAL_NODES = {"SOUR", "LEV", "IMM", "AMPL", "SCAL", "DC", "NEXT"}
 _SWITCH_WORDS = {"ON": "1", "OFF": "0"}

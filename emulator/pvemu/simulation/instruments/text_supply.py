@@ -12,7 +12,8 @@ from pvemu.simulation.supply import SimulatedSupply
 from pvemu_drivers.interfaces import Clock
 from pvemu_drivers.link_settings import ENDINGS
 from pvemu_drivers.supplies.dialect import Dialect
-from pvemu_drivers.supplies.templates import NUMBER, fill, parts, reply_width
+from pvemu_drivers.supplies.templates import fill, parts, reply_width
+from pvemu_drivers.text_link import NUMBER
 
 _READING_SPEC = "+.6E"
 _MESSAGE_LIMIT_BYTES = 1_000_000

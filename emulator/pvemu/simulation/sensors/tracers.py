@@ -8,7 +8,7 @@ from pvemu.model.curve import Curve
 from pvemu.simulation.instruments.base import SimulatedInstrument
 from pvemu.simulation.instruments.rules import conflict, out_of_range
 from pvemu.simulation.sensors.scpi import SimulatedScpi, accepted, scientific
-from pvemu_drivers.supplies.templates import NUMBER
+from pvemu_drivers.text_link import NUMBER
 from pvemu_drivers.tracers.iv_swinger import FULL_SCALE
 from pvemu_drivers.tracers.settings import TracerSettings
 

@@ -9,9 +9,9 @@ from pvemu_drivers.connection import Connection
 from pvemu_drivers.errors import LinkError, ReplyError
 from pvemu_drivers.link_settings import LinkDefaults
 from pvemu_drivers.mqtt.address import parse_address, require_topic
-from pvemu_drivers.mqtt.payload import parse_json
 from pvemu_drivers.mqtt.session import Session
 from pvemu_drivers.sensors.connected import SENSOR_KEYS, SensorDriver
+from pvemu_drivers.sensors.json_message import parse_json
 from pvemu_drivers.sensors.listening import ListeningSensor
 from pvemu_drivers.sensors.plain_text import decode_text
 from pvemu_drivers.sensors.settings import SensorSettings
