@@ -25,20 +25,12 @@ Tables = dict[str, Any]
 MODBUS_KEYS = ("address", "framing")
 
 
-class Listed(Protocol):
-    """What every driver says about itself."""
-
+class Named(Protocol):
     @property
     def name(self) -> str: ...
-    @property
-    def title(self) -> str: ...
-    @property
-    def evidence(self) -> str: ...
-    @property
-    def omissions(self) -> tuple[str, ...]: ...
 
 
-DriverT = TypeVar("DriverT", bound=Listed)
+DriverT = TypeVar("DriverT", bound=Named)
 
 
 @dataclass(frozen=True, kw_only=True)

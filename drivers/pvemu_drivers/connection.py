@@ -65,8 +65,6 @@ class Connection:
         self.is_serial = self._key.startswith("serial:")
         self._framing = bus.framing or ("tcp" if self._key.startswith("tcp:") else "rtu")
         self._settings, self._defaults, self._transport = settings, defaults, transport
-        self._parity = settings.parity or defaults.parity
-        self._stop_bits = settings.stop_bits or defaults.stop_bits
         self._port: _Port | None = None
         self._is_closed = False
 
@@ -123,8 +121,7 @@ class Connection:
 
     def _hold(self, protocol: str | None) -> _Port:
         settings = self._settings
-        data_bits = settings.data_bits or self._defaults.data_bits
-        line = f" at {self.baud} {data_bits}{self._parity[0].upper()}{self._stop_bits}"
+        line = f" at {self._defaults.with_users(settings)}"
         use = f"{protocol or 'a protocol of its own'}{line if self.is_serial else ''}"
         with _ports_lock:
             if self._is_closed:

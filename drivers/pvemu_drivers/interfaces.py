@@ -192,10 +192,18 @@ class Reading:
     """How long ago it was measured, for a sensor that sends its readings unasked."""
 
 
-class Sensor(ABC):
-    """A source of irradiance, temperature or both."""
+class Polled(ABC):
+    """An instrument that is read outside the loop. After a failure, the next reading tries the link again."""
 
     identity: str
+
+    @abstractmethod
+    def close(self) -> None: ...
+
+
+class Sensor(Polled):
+    """A source of irradiance, temperature or both."""
+
     quantities: tuple[str, ...] = ("irradiance", "cell_temp")
     """The fields of `Reading` that it fills."""
     min_period_s: float = 0.1
@@ -203,23 +211,16 @@ class Sensor(ABC):
 
     @abstractmethod
     def read(self) -> Reading:
-        """A fresh reading. After a failure the next call tries the link again."""
-
-    @abstractmethod
-    def close(self) -> None: ...
+        """A fresh reading."""
 
 
-class Meter(ABC):
+class Meter(Polled):
     """Measures a power: what the device under test delivers to the grid or a battery, or what it takes."""
 
-    identity: str
     min_period_s: float = 0.2
 
     @abstractmethod
     def read_power_w(self) -> float: ...
-
-    @abstractmethod
-    def close(self) -> None: ...
 
 
 AcMeter = Meter
@@ -236,15 +237,10 @@ class Sweep:
     cell_temp: float | None = None
 
 
-class Tracer(ABC):
+class Tracer(Polled):
     """An array tester. Between sweeps it leaves the panel alone."""
 
-    identity: str
     min_period_s: float = 10.0
 
     @abstractmethod
-    def sweep(self) -> Sweep:
-        """After a failure the next call tries the link again."""
-
-    @abstractmethod
-    def close(self) -> None: ...
+    def sweep(self) -> Sweep: ...

@@ -76,6 +76,14 @@ class SerialFormat(msgspec.Struct, frozen=True, kw_only=True):
     stop_bits: StopBits = 1
     data_bits: DataBits = 8
 
+    def __str__(self) -> str:
+        return f"{self.baud} {self.data_bits}{self.parity[0].upper()}{self.stop_bits}"
+
+    def with_users(self, settings: LinkSettings) -> "SerialFormat":
+        """The user's keys, and these for the rest."""
+        keys = SerialFormat.__struct_fields__
+        return SerialFormat(**{key: getattr(settings, key) or getattr(self, key) for key in keys})
+
 
 class LinkDefaults(SerialFormat, frozen=True, kw_only=True):
     """What a driver uses for the keys that the user leaves out."""

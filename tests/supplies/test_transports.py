@@ -17,6 +17,7 @@ from pvemu.simulation.instruments.serving import serve_pty, serve_tcp
 from pvemu_core.errors import InputError
 from pvemu_drivers.errors import LinkError, ReplyError
 from pvemu_drivers.transports.connecting import open_transport
+from pvemu_drivers.transports.logged import LoggedTransport
 from pvemu_drivers.transports.resource import (
     SerialPort,
     TcpAddress,
@@ -202,7 +203,7 @@ def test_pyvisa_sim_by_backend_and_its_undefined_resources():
 def test_the_log_has_both_directions_and_failures():
     lines = []
     with serve_tcp(Echo()) as served:
-        link = open_transport(served.resource, timeout_s=PATIENT_S, log=lines.append)
+        link = LoggedTransport(open_transport(served.resource, timeout_s=PATIENT_S), lines.append)
         link.write(b"a\x1b\n")
         link.read_until(b"\n")
         with pytest.raises(LinkError):

@@ -13,7 +13,6 @@ _USUAL_FIELDS = ("irradiance", "cell_temp")
 _LABEL = re.compile(r"\b[A-Za-z]\w*\s*[=:]\s*", re.ASCII)
 # Only pvemu's own units, so that a number in kW/m² or °F is refused and not misread.
 _UNIT = re.compile(r"(?<=\d) ?(?:W/m\^?[2²]|W/?m-2|(?:°|deg ?)?C|m/s)(?![^\s,;])", re.IGNORECASE)
-_NUMBER = re.compile(NUMBER)
 
 
 def decode_text(data: bytes) -> str:
@@ -72,4 +71,4 @@ def number_in(text: str, quantity: str) -> float:
             f"The comma in the irradiance '{text.strip()}' may mark thousands. Send a point, or none."
         )
     with_point = text.replace(",", ".")
-    return parse_number(with_point if _NUMBER.fullmatch(with_point.strip()) else text, quantity)
+    return parse_number(with_point if re.fullmatch(NUMBER, with_point.strip()) else text, quantity)

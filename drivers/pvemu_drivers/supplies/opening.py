@@ -77,15 +77,12 @@ class _Line:
     def use(self, settings: SupplySettings) -> None:
         """Reopen a serial port if its speed or stop bits change."""
         before, self.settings = self.settings, settings
-        if self.has_line_settings and self._format(before) != self._format(settings):
+        if self.has_line_settings and self._usual.with_users(before) != self._usual.with_users(settings):
             self.transport.close()
             self.transport = open_link(settings, self._usual, None, self.clock, self._log)
 
     def talk(self, dialect: Dialect) -> Conversation:
         return Conversation(self.transport, dialect, self.settings, self.clock)
-
-    def _format(self, settings: SupplySettings) -> tuple[int, int]:
-        return settings.baud or self._usual.baud, settings.stop_bits or self._usual.stop_bits
 
 
 def _named_driver(settings: SupplySettings) -> Driver | None:

@@ -329,7 +329,8 @@ class TextSupply(GuardedSupply):
         if not self._commands.watchdog:
             return bounds.NO_WATCHDOG
         delay_s = min(max(watchdog_s, traits.watchdog_min_s), traits.watchdog_max_s)
-        delay, self.watchdog_delay_s = _delay_values(delay_s), math.ceil(delay_s)
+        delay = {"seconds": math.ceil(delay_s), "milliseconds": math.ceil(delay_s * 1e3)}
+        self.watchdog_delay_s = delay["seconds"]
         try:
             self._require(self._commands.watchdog, delay)
             held = self._read_back("watchdog", *delay)
@@ -346,10 +347,6 @@ class TextSupply(GuardedSupply):
         if not held and _with(["watchdog", *delay], self._dialect.readback):
             return "The supply's watchdog was set, but cannot be read back."
         return None
-
-
-def _delay_values(delay_s: float) -> dict[str, int]:
-    return {"seconds": math.ceil(delay_s), "milliseconds": math.ceil(delay_s * 1e3)}
 
 
 def _with(names: Iterable[str], queries: Queries) -> Queries:

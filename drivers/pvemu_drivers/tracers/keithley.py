@@ -1,7 +1,6 @@
 """A Keithley 2400 SourceMeter, which sweeps a cell or a small module from 0 V to just past Voc."""
 
 import contextlib
-from collections.abc import Iterator
 
 from pvemu_core.errors import InputError
 from pvemu_drivers.connection import Connected, Connection
@@ -42,10 +41,8 @@ class Keithley2400(Connected[TracerSettings], Tracer):
                 self._switch_off(scpi)
         super().close()
 
-    @contextlib.contextmanager
-    def _scpi(self) -> Iterator[Scpi]:
-        with self._connection.scpi("cr" if self._connection.is_serial else "lf") as scpi:
-            yield scpi
+    def _scpi(self) -> contextlib.AbstractContextManager[Scpi]:
+        return self._connection.scpi("cr" if self._connection.is_serial else "lf")
 
     def _open_circuit_v(self, scpi: Scpi) -> float:
         settings = self._settings

@@ -6,8 +6,8 @@ from collections.abc import Iterable, Sequence
 from typing import NamedTuple, NoReturn
 
 from pvemu_drivers.errors import LinkError
-from pvemu_drivers.interfaces import Transport
 from pvemu_drivers.modbus import frames
+from pvemu_drivers.transports.buffered import DEFAULT_TIMEOUT_S, BufferedTransport
 from pvemu_drivers.transports.logged import escaped
 
 _EVENT = re.compile(r"(\s*\d+\.\d+) ([<>!#]) (.*)")
@@ -53,37 +53,25 @@ def masked(lines: Iterable[str]) -> list[str]:
     return [hide(e) if isinstance(e, str) else f"{e.time} {e.mark} {hide(_text(e))}" for e in entries]
 
 
-class ReplayTransport(Transport):
+class ReplayTransport(BufferedTransport):
     """It gives the saved replies and failures for as long as it is sent the saved messages."""
 
     def __init__(self, lines: Sequence[str], reconnects: bool) -> None:
+        super().__init__("replay", DEFAULT_TIMEOUT_S, now=lambda: 0.0)  # only a saved failure ends a wait
         self.reconnects = reconnects
         self._events = deque(e for e in _entries(lines) if not isinstance(e, str) and e.mark != "#")
-        self._buffer = b""
         self._mismatch: str | None = None
 
-    def write(self, message: bytes) -> None:
+    def _send(self, message: bytes) -> None:
         saved = self._events.popleft() if self._events else _Event("", "", b"")
         if saved.mark != ">" or _TIMESTAMP.sub(b"", saved.data) != _TIMESTAMP.sub(b"", message):
             self._fail(f"'{escaped(message)}' was sent in place of: {saved.time} {saved.mark} {_text(saved)}")
         self._buffer = b""
 
-    def read_until(self, terminator: bytes, timeout_s: float | None = None) -> bytes:
-        while terminator not in self._buffer:
-            self._receive()
-        reply, _, self._buffer = self._buffer.partition(terminator)
-        return reply
-
-    def read_bytes(self, count: int, timeout_s: float | None = None) -> bytes:
-        while len(self._buffer) < count:
-            self._receive()
-        reply, self._buffer = self._buffer[:count], self._buffer[count:]
-        return reply
-
-    def reset(self) -> None:
+    def _restart(self, broken: bool) -> None:
         """What a reset discarded was never saved."""
 
-    def close(self) -> None:
+    def _disconnect(self) -> None:
         pass
 
     def require_finished(self) -> None:
@@ -95,13 +83,13 @@ class ReplayTransport(Transport):
         self._mismatch = self._mismatch or reason
         raise ReplayMismatch(self._mismatch) from None
 
-    def _receive(self) -> None:
+    def _receive(self, timeout_s: float) -> bytes:
         if not self._events or self._events[0].mark == ">":
             self._fail("A reply was awaited that is not in the saved conversation.")
         saved = self._events.popleft()
         if saved.mark == "!":
             raise LinkError(_text(saved))
-        self._buffer += saved.data
+        return saved.data
 
 
 def _entries(lines: Iterable[str]) -> list[_Event | str]:

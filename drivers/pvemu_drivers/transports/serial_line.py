@@ -3,11 +3,11 @@
 import contextlib
 import errno
 import sys
-from dataclasses import dataclass
 
 import serial
 
 from pvemu_core.errors import InputError
+from pvemu_drivers.link_settings import SerialFormat
 from pvemu_drivers.transports.buffered import BufferedTransport
 from pvemu_drivers.transports.forks import hide_from_forks
 
@@ -22,17 +22,8 @@ else:
 _POLL_S = 0.01
 
 
-@dataclass(frozen=True)
-class LineFormat:
-    baud: int
-    parity: str
-    """N, E or O."""
-    stop_bits: int
-    data_bits: int
-
-
 class SerialTransport(BufferedTransport):
-    def __init__(self, device: str, form: LineFormat, timeout_s: float) -> None:
+    def __init__(self, device: str, form: SerialFormat, timeout_s: float) -> None:
         super().__init__(device, timeout_s)
         self._form = form
         self._port = serial.Serial()
@@ -60,7 +51,7 @@ class SerialTransport(BufferedTransport):
                 self.name,
                 form.baud,
                 form.data_bits,
-                form.parity,
+                form.parity[0].upper(),
                 form.stop_bits,
                 timeout=_POLL_S,
                 write_timeout=self.timeout_s,
@@ -72,8 +63,8 @@ class SerialTransport(BufferedTransport):
             raise
         except _FORMAT_ERRORS as error:
             raise InputError(
-                f"{self.name} refuses {form.baud} baud, {form.data_bits}{form.parity}{form.stop_bits} "
-                f"({error}). Give a format that the port has; a pty takes no parity."
+                f"{self.name} refuses {form} ({error}). "
+                "Give a format that the port has; a pty takes no parity."
             ) from None
         hide_from_forks(self._port)
 

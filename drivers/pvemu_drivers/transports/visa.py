@@ -12,12 +12,11 @@ import pyvisa
 from pyvisa.constants import Parity, ResourceAttribute, StatusCode, StopBits
 
 from pvemu_core.errors import InputError
+from pvemu_drivers.link_settings import SerialFormat
 from pvemu_drivers.transports.buffered import QUIET_S, BufferedTransport
 from pvemu_drivers.transports.forks import hide_from_forks
 from pvemu_drivers.transports.resource import VisaResource
-from pvemu_drivers.transports.serial_line import LineFormat
 
-_PARITIES = {"N": Parity.none, "E": Parity.even, "O": Parity.odd}
 _MISSING_LIBRARY = re.compile(
     "please install|no backend|does not seem to be|cannot locate|manually load", re.IGNORECASE
 )
@@ -31,7 +30,7 @@ _EXTRAS = {
 class VisaTransport(BufferedTransport):
     """Never calls `clear()`, which can hang on a closed socket and is missing from some backends."""
 
-    def __init__(self, resource: VisaResource, form: LineFormat, timeout_s: float) -> None:
+    def __init__(self, resource: VisaResource, form: SerialFormat, timeout_s: float) -> None:
         self._form = form
         self._is_mock = resource.backend.endswith("@sim")
         interface = re.match(r"USB|GPIB|", resource.name.upper())[0]  # type: ignore[index]
@@ -116,7 +115,7 @@ class VisaTransport(BufferedTransport):
             if self.name.upper().startswith("ASRL") and not self._is_mock:
                 self._session.baud_rate = self._form.baud
                 self._session.data_bits = self._form.data_bits
-                self._session.parity = _PARITIES[self._form.parity]
+                self._session.parity = Parity[self._form.parity]
                 self._session.stop_bits = StopBits.two if self._form.stop_bits == 2 else StopBits.one
         except OSError:
             raise

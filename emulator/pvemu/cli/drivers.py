@@ -6,7 +6,7 @@ from typing import Any
 
 from pvemu.cli.output import add_json_flag, emit
 from pvemu.errors import InputError, suggest
-from pvemu_drivers.catalog import Listed
+from pvemu_drivers.catalog import Named
 from pvemu_drivers.meters import catalog as meters
 from pvemu_drivers.sensors import catalog as sensors
 from pvemu_drivers.supplies import catalog as supplies
@@ -55,7 +55,7 @@ def run(args: argparse.Namespace) -> int:
     return 0
 
 
-def _entry(kind: str, driver: Listed) -> dict[str, Any]:
+def _entry(kind: str, driver: Named) -> dict[str, Any]:
     return {"kind": kind} | {key: getattr(driver, key) for key in ("name", "title", "evidence", "omissions")}
 
 

@@ -9,9 +9,7 @@ from pvemu.model.curve import Floats
 from pvemu.simulation.instruments.grammar import Unit
 from pvemu.simulation.instruments.rules import conflict, out_of_range
 from pvemu.simulation.instruments.text_supply import SimulatedTextSupply
-from pvemu.simulation.supply import SimulatedSupply
-from pvemu_drivers.interfaces import Clock
-from pvemu_drivers.supplies.dialect import POINT_NAMES, Dialect
+from pvemu_drivers.supplies.dialect import POINT_NAMES
 
 _TABLE_SIZES = range(3, 1025)
 _OVER_RATING = 1.02
@@ -19,22 +17,16 @@ _SHARES_OF_VOC = 1 - np.linspace(1, 0, 200) ** 2  # dense towards the knee
 
 
 class SimulatedArraySimulator(SimulatedTextSupply):
-    def __init__(
-        self,
-        physics: SimulatedSupply,
-        dialect: Dialect,
-        clock: Clock | None = None,
-        channel: int = 1,
-        address: int | None = None,
-    ) -> None:
-        super().__init__(physics, dialect, clock, channel, address)
-        assert dialect.curve
-        self._method = dialect.curve.method
+    running: tuple[Floats, Floats] | None = None
+    """The volts and amps of the curve in force."""
+
+    def _compile(self) -> None:
+        super()._compile()
+        assert self.dialect.curve
+        self._method = self.dialect.curve.method
         self._last_of = {unit.role: unit for unit in self._units}
         self._tables: dict[tuple[str, float], Floats] = {}
         self._stored_names: set[str] = set()
-        self.running: tuple[Floats, Floats] | None = None
-        """The volts and amps of the curve in force."""
 
     def _obey(self, unit: Unit, text: str, arguments: Mapping[str, str]) -> None:
         if ":ADD " in text:  # a stored name cannot be used again

@@ -8,15 +8,7 @@ from collections.abc import Iterable, Sequence
 from pvemu.errors import InputError, suggest
 from pvemu.simulation.instruments.base import SimulatedInstrument
 
-FAULTS = {
-    "silence": "the reply never comes",
-    "late": "the reply comes 3 s late",
-    "split": "the reply comes in two pieces, 20 ms apart",
-    "garbled": "one byte of the reply is noise",
-    "overflow": "a number in the reply is 9.9E37",
-    "drop": "the link is dropped in place of the reply",
-    "trip": "the instrument's protection trips",
-}
+FAULTS = ("silence", "late", "split", "garbled", "overflow", "drop", "trip")
 LATE_S, SPLIT_S = 3.0, 0.02
 _DECIMAL = re.compile(rb"[-+]?\d+\.\d+(?:[eE][-+]?\d+)?")
 

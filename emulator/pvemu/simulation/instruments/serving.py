@@ -24,8 +24,6 @@ class Served:
     resource: str
     instrument: SimulatedInstrument
     faults: Faults | None
-    lock: threading.Lock = field(default_factory=threading.Lock)
-    """Hold it to look at the instrument from another thread."""
     stopping: threading.Event = field(default_factory=threading.Event)
     failure: Exception | None = None
 
@@ -39,20 +37,14 @@ class Served:
         one_way_s = self.instrument.round_trip_s(data) / 2 if data else 0.0
         if one_way_s:
             self.stopping.wait(one_way_s)
-        with self.lock:
-            reply = self.instrument.receive(data) if data else self.instrument.idle()
-            if not reply:
-                return
-            pieces = self.faults.apply(reply, self.instrument) if self.faults else [(0.0, reply)]
-        for delay_s, piece in pieces:
+        reply = self.instrument.receive(data) if data else self.instrument.idle()
+        if not reply:
+            return
+        for delay_s, piece in self.faults.apply(reply, self.instrument) if self.faults else [(0.0, reply)]:
             if delay_s + one_way_s:
                 self.stopping.wait(delay_s + one_way_s)
             one_way_s = 0.0
             send(piece)
-
-    def disconnected(self) -> None:
-        with self.lock:
-            self.instrument.disconnected()
 
 
 @contextlib.contextmanager
@@ -135,7 +127,7 @@ def _serve_clients(served: Served, listener: socket.socket) -> None:
             elif not _serve_once(served, client, bool(ready)):
                 clients.remove(client)
                 client.close()
-                served.disconnected()
+                served.instrument.disconnected()
     for client in clients:
         client.close()
 

@@ -46,7 +46,7 @@ class SimulatedTextSupply(SupplyInstrument):
         self._errors, self._settings = list[str](), dict[str, str]()
         self._greeted = not self._rules.needs_greeting
         self._reports_errors = not self._rules.error_queue_enabled_by
-        self._compile_tick()
+        self._compile()
 
     def receive(self, data: bytes) -> bytes:
         if self._clock and (self._least_pause_s or self._watchdog_s < math.inf) and self._came_too_soon():
@@ -66,7 +66,8 @@ class SimulatedTextSupply(SupplyInstrument):
         self._watch()
         return super().idle()
 
-    def _compile_tick(self) -> None:
+    def _compile(self) -> None:
+        """Work out once what each message would need."""
         dialect, chain, end = self.dialect, self._link.chain, ENDINGS[self._link.send_end].decode()
         self._tick_query: bytes | None = None
         self._tick_reply = b""
@@ -162,12 +163,8 @@ class SimulatedTextSupply(SupplyInstrument):
 
     def _obey(self, unit: Unit, text: str, arguments: Mapping[str, str]) -> None:
         physics, role = self.physics, unit.role
-        given = (
-            {f"{header} {value}".rstrip() for header, value in self._settings.items()}
-            if self._needs
-            else set()
-        )
-        if role in _ENERGISING and not self._needs <= given:
+        given = (f"{header} {value}".rstrip() for header, value in self._settings.items())
+        if role in _ENERGISING and self._needs and not self._needs.issubset(given):
             raise conflict()
         for name, argument in arguments.items():
             if re.fullmatch(NUMBER, argument):

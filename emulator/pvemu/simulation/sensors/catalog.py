@@ -21,7 +21,7 @@ from pvemu_drivers.interfaces import Clock, Meter, Reading, Sensor, Tracer
 from pvemu_drivers.meters import catalog as meters
 from pvemu_drivers.meters.settings import MeterSettings
 from pvemu_drivers.sensors import catalog as sensors
-from pvemu_drivers.sensors.register_map import RegisterMap, load_register_map, shipped_maps
+from pvemu_drivers.sensors.register_map import load_register_map, shipped_maps
 from pvemu_drivers.sensors.settings import SensorSettings
 from pvemu_drivers.tracers import catalog as tracers
 from pvemu_drivers.tracers.settings import TracerSettings
@@ -66,23 +66,20 @@ def open_simulated_meter(
 
 
 def simulated_sensor(
-    driver: str | RegisterMap, conditions: Conditions, is_tcp: bool = False, address: int | None = None
+    driver: str, conditions: Conditions, is_tcp: bool = False, address: int | None = None
 ) -> SimulatedInstrument:
     """`is_tcp` and `address` matter to Modbus sensors alone."""
-    if isinstance(driver, str):
-        driver = load_register_map(driver) or driver
-    if isinstance(driver, str):
+    if not (layout := load_register_map(driver)):
         name = sensors.CATALOG.find(driver).name
         if name in _TEXT_SENSORS:
             return _TEXT_SENSORS[name](conditions)
         if name == "sunspec":
             station = modbus_units.sunspec_station(conditions)
             return ModbusResponder({1 if address is None else address: station}, is_tcp)
-        if name not in shipped_maps():
+        if not (layout := shipped_maps().get(name)):
             raise _not_simulated(name)
-        driver = shipped_maps()[name]
-    unit = modbus_units.MappedUnit(driver, conditions)
-    return ModbusResponder({driver.link.address if address is None else address: unit}, is_tcp)
+    unit = modbus_units.MappedUnit(layout, conditions)
+    return ModbusResponder({layout.link.address if address is None else address: unit}, is_tcp)
 
 
 def simulated_tracer(
