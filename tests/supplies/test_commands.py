@@ -52,6 +52,7 @@ def test_drivers_lists_every_kind_with_its_evidence(cli):
     assert all(entry["evidence"] and entry["title"] for entry in listed)
     assert "No driver has been tested on real hardware" in cli("drivers").out
     assert "TCP port 8462" in cli("drivers", "DELTA").out
+    assert "19200 8E1" in cli("drivers", "kipp").out
     assert cli("drivers", "rigel").code == 2
 
 

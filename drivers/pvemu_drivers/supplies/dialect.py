@@ -222,7 +222,7 @@ class Dialect(Section, frozen=True, kw_only=True):
     @property
     def most_channels(self) -> int:
         """Of any of its models."""
-        stated = (own.get("traits", {}).get("channels", 1) for own in self.models.values())
+        stated: list[int] = [own.get("traits", {}).get("channels", 1) for own in self.models.values()]
         return max([self.traits.channels, *stated])
 
     def for_model(self, identity: str) -> "Dialect":

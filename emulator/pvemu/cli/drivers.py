@@ -36,7 +36,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     listed = [_supply(driver) for driver in sorted(supplies.drivers(), key=lambda driver: driver.name)]
     for kind, package in (("sensor", sensors), ("tracer", tracers), ("meter", meters)):
-        listed += [_entry(kind, driver) for driver in package.CATALOG]
+        listed += [
+            _entry(kind, driver)
+            | {
+                "serial_format": None if driver.name == "mqtt" else str(driver.link),
+                "period_s": driver.link.period,
+            }
+            for driver in package.CATALOG
+        ]
     wanted = (args.text or "").casefold()
     found = [entry for entry in listed if wanted in "{name} {title} {kind}".format(**entry).casefold()]
     if not found:
@@ -78,10 +85,12 @@ def _lines(entry: dict[str, Any], width: int, in_full: bool) -> list[str]:
     if in_full:
         usual = [
             f"{label} {entry[key]}"
-            for key, label in (("port", "TCP port"), ("baud", "baud"))
+            for key, label in (("port", "TCP port"), ("baud", "baud"), ("serial_format", "serial format"))
             if entry.get(key)
         ]
         details += [f"usual link: {', '.join(usual)}"] * bool(usual)
+        if "period_s" in entry:
+            details.append(f"read every {entry['period_s']:g} s")
         if "watchdog" in entry:
             details.append(f"watchdog: {'armed during a run' if entry['watchdog'] else 'none is known'}")
         details += entry["omissions"]
