@@ -118,7 +118,8 @@ def test_drivers_from_another_package(tmp_path, monkeypatch, simulated_bench):
     (tmp_path / "acme_plugin.py").write_text(
         "from pvemu_drivers.supplies.catalog import CodedDriver\n"
         "TABLES = {'extends': 'scpi', 'identity': '^ACME', 'simulated_identity': 'ACME,1'}\n"
-        "CODED = CodedDriver(name='acme-binary', open=lambda link, settings, clock, off: ('opened', off))\n"
+        "from types import SimpleNamespace as Made\n"
+        "CODED = CodedDriver(name='acme-binary', open=lambda *given: Made(state=('opened', given[3])))\n"
     )
     (tmp_path / "acme-1.dist-info").mkdir()
     (tmp_path / "acme-1.dist-info" / "METADATA").write_text("Name: acme\nVersion: 1\n")
@@ -132,7 +133,7 @@ def test_drivers_from_another_package(tmp_path, monkeypatch, simulated_bench):
         coded = open_supply(
             SupplySettings(driver="acme-binary"), bench.clock, bench.link, switch_off_first=True
         )
-        assert coded == ("opened", True)
+        assert coded.state == ("opened", True)
         (tmp_path / "acme-1.dist-info" / "entry_points.txt").write_text(
             points + "broken = acme_plugin:NONE\n"
         )

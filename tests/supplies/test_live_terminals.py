@@ -155,3 +155,30 @@ def test_the_forecast_has_the_setpoints_step(cli, tmp_path):
     fine, coarse = forecasts
     assert (fine["fidelity"], coarse["fidelity"] == "good") == ("good", False)
     assert coarse["rms_distance_percent"] > 3 * fine["rms_distance_percent"]
+
+
+OWN_CLASS = """
+class Own:
+    volts = is_on = 0
+
+    def prepare(self, max_voltage_v, max_current_a, watchdog_s):
+        self.meter = lambda: (self.volts * self.is_on, 0.0)
+
+    def measure(self):
+        return self.meter()
+
+    def set(self, voltage_v, current_a):
+        self.volts = voltage_v
+
+    def output_on(self):
+        self.is_on = True
+
+    def output_off(self):
+        self.is_on = False
+"""
+
+
+def test_a_class_that_measures_only_once_it_is_prepared_can_be_checked(cli, tmp_path):
+    (tmp_path / "own.py").write_text(OWN_CLASS)
+    result = cli("check", "--live", "--supply", f"{tmp_path / 'own.py'}:Own", *QUICK)
+    assert result.code == 0, result.out + result.err

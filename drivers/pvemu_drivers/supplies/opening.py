@@ -13,6 +13,7 @@ from pvemu_drivers.supplies.bounds import require_channel
 from pvemu_drivers.supplies.catalog import GENERIC, CodedDriver, Driver, driver_for, drivers, find_driver
 from pvemu_drivers.supplies.conversation import Conversation
 from pvemu_drivers.supplies.dialect import Dialect
+from pvemu_drivers.supplies.plug_in import adapted
 from pvemu_drivers.supplies.settings import SupplySettings
 from pvemu_drivers.supplies.streaming import SharedPowerSupply, TextStreamingSupply
 from pvemu_drivers.supplies.user_supply import open_user_supply
@@ -49,7 +50,7 @@ def open_supply(
     try:
         driver, identity = (named, "") if named else _detect(line)
         if isinstance(driver, CodedDriver):
-            return driver.open(line.transport, line.settings, clock, switch_off_first)
+            return adapted(driver.open(line.transport, line.settings, clock, switch_off_first), settings)
         supply = _open_dialect(line, driver, identity, switch_off_first)
         supply.is_recognised = bool(named or re.search(driver.identity, identity, re.IGNORECASE))
         return supply

@@ -124,10 +124,13 @@ class Acceptance:
         """The output is off afterwards, whatever happens. After a failed readback it does not go on again."""
         output, limits = self._output, self._limits
         self._supply.read_trip()  # first, since some supplies forget a trip when they are switched off
-        require_no_source(self._supply, self._clock, limits.voltage_v / 2)
+        is_users_class = bool(output.settings.python_class)
+        require_no_source(self._supply, self._clock, limits.voltage_v / 2, is_users_class)
         clear_old_trip(self._supply, output.tell)
         for warning in output.arm_protections(limits):
             output.tell(Event(level="warning", kind="check", message=warning))
+        if is_users_class:
+            require_no_source(self._supply, self._clock, limits.voltage_v / 2)
         steps = [self._setpoints(), self._over_voltage()]
         if steps[0].result == "failed":
             return _ended(steps, "the output was not switched on, since the setpoints failed")

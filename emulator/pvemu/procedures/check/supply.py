@@ -101,7 +101,7 @@ def check_supply(
             refusal = str(error)
             warnings.append(f"A run would be refused. {refusal}")
         limits = envelope.limits(curves, open_ended=False)
-        require_no_source(supply, clock, limits.voltage_v)
+        require_no_source(supply, clock, limits.voltage_v, bool(channel.supply.python_class))
         warnings += supply.prepare(limits.voltage_v, limits.current_a, _WATCHDOG_S)
         pace = measure_pace(supply, clock)
         spans_s, readings = _timed_readings(supply, clock)

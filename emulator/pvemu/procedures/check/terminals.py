@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 
 from pvemu.errors import InputError
+from pvemu_drivers.errors import InstrumentError
 from pvemu_drivers.interfaces import Clock, StreamingSupply, Supply
 
 POLL_S = 0.2
@@ -19,14 +20,20 @@ def readings(supply: Supply, clock: Clock, for_s: float) -> Iterator[tuple[float
         yield supply.measure()
 
 
-def require_no_source(supply: Supply, clock: Clock, below_v: float) -> None:
+def require_no_source(supply: Supply, clock: Clock, below_v: float, may_need_preparing: bool = False) -> None:
     """Switch off, and refuse unless the terminals fall below this voltage.
 
     This must come before the over-voltage level is lowered or a trip is cleared. On some supplies that
     protection is a thyristor across the output, and a battery would then be short-circuited.
+    A user's class `may_need_preparing` before it works, so a failure of its methods is passed over.
     """
-    supply.output_off()
-    volts, _ = supply.measure()
+    try:
+        supply.output_off()
+        volts, _ = supply.measure()
+    except InstrumentError:
+        if may_need_preparing:
+            return
+        raise
     later = readings(supply, clock, DISCHARGE_S)
     while abs(volts) >= below_v:
         if (reading := next(later, None)) is None:
