@@ -41,7 +41,8 @@ def stated_unit(
     column: Column, given: str | None, flag: str, found: Findings, *quantities: str
 ) -> Unit | None:
     """The user's, else the file's."""
-    stated = column.unit or column.title_unit(*quantities)
+    is_letter = column.unit and column.unit.quantity == "time" and column.name[-1:].isalpha()  # as in solar_h
+    stated = (None if is_letter else column.unit) or column.title_unit(*quantities)
     unit = find_unit(given) if given else stated
     if unit and stated and stated.quantity in quantities and unit[1:] != stated[1:]:
         found.warn(f"{flag} {given} replaces the unit that the file gives for {column}, {stated.name}.")

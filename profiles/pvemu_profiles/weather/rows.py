@@ -49,11 +49,7 @@ def read_rows(
     found: Findings,
 ) -> Rows:
     """The first of `columns` is the irradiance."""
-    readers = {
-        column.index: NumberReader(layout.decimal_mark, column.suffix, source.head.separator)
-        for column in columns
-    }
-    table = _gather(source, layout, times, columns, readers, found)
+    table, unreadable = read_columns(source, layout, times, columns, found)
     if settings.time_step is not None:
         table["seconds"] = np.arange(len(table["lines"]), dtype=float) * settings.time_step
     kind = _add_dates(table, times, settings, found)
@@ -82,25 +78,19 @@ def read_rows(
             "all its rows have one time. A profile needs two; --time-column names another column."
         )
     last_line = table["lines"].max()
-    unreadable = {
-        i: r.unreadable for i, r in readers.items() if r.unreadable and r.unreadable[0] <= last_line
-    }
-    return Rows(
-        time_s, clock, {i: table[i] for i in readers}, unreadable, usual_step_s(time_s), is_drawn, has_zones
-    )
+    unreadable = {index: first for index, first in unreadable.items() if first[0] <= last_line}
+    values = {column.index: table[column.index] for column in columns}
+    return Rows(time_s, clock, values, unreadable, usual_step_s(time_s), is_drawn, has_zones)
 
 
 _Table = dict[str | int, NDArray[Any]]
 
 
-def _gather(
-    source: Source,
-    layout: Layout,
-    times: TimeColumns,
-    columns: list[Column],
-    readers: dict[int, NumberReader],
-    found: Findings,
-) -> _Table:
+def read_columns(
+    source: Source, layout: Layout, times: TimeColumns, columns: list[Column], found: Findings
+) -> tuple[_Table, dict[int, tuple[int, str]]]:
+    """Their numbers by index, beside the lines and times. Also each column's first line with text."""
+    readers = {c.index: NumberReader(layout.decimal_mark, c.suffix, source.head.separator) for c in columns}
     flags = {column.index: column.flag for column in columns if column.flag}
     indexes = sorted(
         {*readers, *(flag[0] for flag in flags.values()), *(column.index for column in times.parts.values())}
@@ -123,14 +113,9 @@ def _gather(
     if (np.diff(table["lines"]) < 0).any():
         _keep(table, np.argsort(table["lines"], kind="stable"))
     if misshapen:
-        _report_dropped(
-            misshapen,
-            count,
-            f"more or fewer cells than the table's {len(layout.columns)}",
-            "Correct or remove them.",
-            found,
-        )
-    return table
+        fault = f"more or fewer cells than the table's {len(layout.columns)}"
+        _report_dropped(misshapen, count, fault, "Correct or remove them.", found)
+    return table, {index: reader.unreadable for index, reader in readers.items() if reader.unreadable}
 
 
 def _report_dropped(lines: Iterable[int], total: int, fault: str, cure: str, found: Findings) -> None:

@@ -282,7 +282,9 @@ def _is_count(column: Column, layout: Layout) -> bool:
         is_first_of_several = column.index == 0 and len(layout.columns) > 1 and not layout.names.strip()
         return is_first_of_several and is_steady and 2 * len(set(values)) >= len(values)
     if column.text == "t":  # as often a temperature
-        return column.unit is not None or is_steady
+        return column.unit is not None or (is_steady and column.index == 0)
+    if column.index and not is_steady and len(set(values)) < 0.8 * len(values):  # as the sunshine time
+        return False
     if column.text.startswith("t ") or (column.unit is not None and not re.search(_TIME_NAME, column.text)):
         return column.unit is not None and is_steady
     unit = find_unit(column.text)

@@ -14,12 +14,13 @@ from pvemu_core.columns import Column, pick_columns, require_one_use
 from pvemu_core.findings import Findings
 from pvemu_core.units import LIGHT
 from pvemu_profiles.cell_temperature import noct_cell_temp
-from pvemu_profiles.weather.cell_arrays import NumberReader
 from pvemu_profiles.weather.containers import open_source
 from pvemu_profiles.weather.formats import recognise
 from pvemu_profiles.weather.layout import Layout
 from pvemu_profiles.weather.quantities import as_irradiance, as_temperature, without_codes
-from pvemu_profiles.weather.sources import Source, check_rows
+from pvemu_profiles.weather.rows import read_columns
+from pvemu_profiles.weather.sources import Source
+from pvemu_profiles.weather.time_columns import TimeColumns
 
 _AT_THE_PEAK = {"voltage": r"\b[vu] ?mpp?\b|\bmpp?t? voltage", "current": r"\bi ?mpp?\b|\bmpp?t? current"}
 
@@ -102,17 +103,7 @@ def _choose(
 
 
 def _read(source: Source, layout: Layout, columns: list[Column], found: Findings) -> list[Floats]:
-    readers = [NumberReader(layout.decimal_mark, column.suffix) for column in columns]
-    pieces: list[list[Floats]] = [[np.empty(0)] for _ in columns]
-    count = 0
-    for batch in source.batches(layout.first_line, sorted({c.index for c in columns}), len(layout.columns)):
-        count += len(batch.lines)
-        check_rows(found.path, count)
-        for column, reader, parts in zip(columns, readers, pieces, strict=True):
-            parts.append(reader.read(batch.columns[column.index], batch.lines))
-    for column, reader in zip(columns, readers, strict=True):
-        if reader.unreadable:
-            found.note(f"Rows with text under {column} are left out, first at line {reader.unreadable[0]}.")
-    return [
-        without_codes(np.concatenate(parts), column) for column, parts in zip(columns, pieces, strict=True)
-    ]
+    table, unreadable = read_columns(source, layout, TimeColumns({}, None), columns, found)
+    for index, (line, _) in unreadable.items():
+        found.note(f"Rows with text under {layout.columns[index]} are left out, first at line {line}.")
+    return [without_codes(table[column.index], column) for column in columns]
