@@ -1,11 +1,21 @@
 """The error for anything that a user typed or saved."""
 
 import difflib
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 
 
 class InputError(ValueError):
     """Bad input. The message names the file, line or key, and the cure."""
+
+
+@contextmanager
+def errors_at(place: object) -> Iterator[None]:
+    """Put the file or key in front of any InputError from within."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None
 
 
 def suggest(word: str, choices: Iterable[str], most: int = 60) -> str:

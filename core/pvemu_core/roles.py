@@ -189,10 +189,13 @@ def power_choices(columns: list[Column]) -> list[Column]:
     return sorted(powers, key=lambda column: _has(column, r"ac\b|grid"))
 
 
+def single_irradiances(columns: list[Column]) -> list[Column]:
+    return [choice[0] for choice in irradiance_choices(columns, horizontal_first=False) if len(choice) == 1]
+
+
 def condition_columns(columns: list[Column]) -> tuple[Column | None, Column | None]:
     """Those of the irradiance and of the cell temperature in a measurement."""
-    choices = irradiance_choices(columns, horizontal_first=False)
-    lights = [choice[0] for choice in choices if len(choice) == 1 and names_light(choice[0])]
+    lights = list(filter(names_light, single_irradiances(columns)))
     cell, _, unsaid = temperature_choices(columns, {column.index for column in lights})
     return next(iter(lights), None), next(iter(cell + unsaid), None)
 

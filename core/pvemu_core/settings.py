@@ -12,7 +12,7 @@ import msgspec
 from msgspec import inspect
 
 from pvemu_core.durations import SECONDS, parse_duration
-from pvemu_core.errors import InputError, suggest
+from pvemu_core.errors import InputError, errors_at, suggest
 from pvemu_core.text import read_text
 from pvemu_core.typed_values import other_unit_hint, read_quantity, unit_by_name, warn_of_other_unit
 
@@ -169,10 +169,8 @@ def _quantity(given: str | float, kind: inspect.FloatType, unit: str, place: str
     high = next((bound for bound in (kind.le, kind.lt) if bound is not None), math.inf)
     if isinstance(given, str) and given.strip("+- ").lower() in ("inf", "infinity"):
         return given
-    try:
+    with errors_at(place):
         value = read_quantity(given, unit, high) if isinstance(given, str) else given
-    except InputError as error:
-        raise InputError(f"{place}: {error}") from None
     if (isinstance(given, str) and not given.strip()[-1].isdecimal()) or "/" in str(given):
         return value  # it states its unit
     if low <= value <= high:

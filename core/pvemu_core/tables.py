@@ -71,6 +71,9 @@ class Table:
         numbers = (cell for cell in row.cells if self.number(cell) is not None)
         return len(list(itertools.islice(numbers, 2))) == 2 and not row.is_total
 
+    def not_a_number(self, row: Row, cell: str, column: object) -> InputError:
+        return self.error(row, f"'{cell[:40]}' under {column} is not a number. Correct it or remove the row.")
+
     def error(self, row: Row, reason: str) -> InputError:
         """An error to raise, which names the file and the row's line."""
         return InputError(f"{self.path}, line {row.line}: {reason}")

@@ -13,6 +13,7 @@ from pvemu.model.constants import STC_IRRADIANCE, STC_TEMP_C, thermal_voltage
 from pvemu.model.module import MAX_CELLS, MAX_SUBSTRINGS, Module
 from pvemu.model.translations import translation_class, translation_name
 from pvemu.model.translations.base import FiveParameters, Translation
+from pvemu_core.errors import errors_at
 from pvemu_core.ranges import MAX_NOCT_C, MIN_NOCT_C
 from pvemu_core.settings import convert, read_toml, refuse_newer_format
 
@@ -38,10 +39,8 @@ def read_module(path: Path) -> Module:
     data = read_toml(path)
     refuse_newer_format(data, FORMAT, path)
     file = convert(data, _ModuleFile, str(path))
-    try:
+    with errors_at(f"{path}, key 'library'"):
         base = cec_module(file.library) if file.library is not None else None
-    except InputError as error:
-        raise InputError(f"{path}, key 'library': {error}") from None
     build: dict[str, Any] = {key: getattr(base, key) for key in _BUILD_KEYS} if base else {"name": path.stem}
     build |= {key: getattr(file, key) for key in _BUILD_KEYS if getattr(file, key) not in (None, "")}
     module = Module(
@@ -59,10 +58,8 @@ def _translation(file: _ModuleFile, base: Module | None, cells: int | None, path
     if file.translation is None and base is None:
         raise InputError(f"{path}: the key 'translation' is missing. Add it, as in translation = \"desoto\".")
     name = ("cec" if file.translation is None else file.translation).strip().lower()
-    try:
+    with errors_at(f"{path}, key 'translation'"):
         kind = translation_class(name.replace("_", "-").replace("de soto", "desoto").replace(" ", "-"))
-    except InputError as error:
-        raise InputError(f"{path}, key 'translation': {error}") from None
     implied: dict[str, Any] = {}
     if base is not None:
         if not issubclass(kind, FiveParameters):

@@ -1,10 +1,8 @@
-"""PVsyst's PAN files, through pvlib's reader."""
+"""PVsyst's PAN files."""
 
 import math
 import re
-import tempfile
 from pathlib import Path
-from typing import Any
 
 from msgspec.structs import replace
 
@@ -27,8 +25,6 @@ class _Fields:
     """A PAN file's keys, whatever their case and indentation. Of a repeated key the first counts."""
 
     def __init__(self, path: Path) -> None:
-        from pvlib.iotools import read_panond
-
         self.path = path
         try:
             text = read_text(path, PAN_LIMIT_BYTES)
@@ -44,32 +40,22 @@ class _Fields:
                 f"{path}: not a PAN file in text form. One from before PVsyst 6.40 is binary: "
                 "save it again in a later version."
             )
-        # pvlib's reader wants a file, depends on exact indentation and skips the last line.
-        with tempfile.TemporaryDirectory() as folder:
-            flat = Path(folder, "module.pan")
-            flat.write_text("\n".join([*reversed(lines), "End"]), encoding="utf-8")
-            try:
-                self._values = {key.lower(): value for key, value in read_panond(flat, "utf-8").items()}
-            except (IndexError, TypeError):
-                raise InputError(f"{path}: holds stray control characters. Export it again.") from None
-        self._lines = lines
+        pairs = (line.partition("=") for line in reversed(lines))
+        self._values = {key.strip().lower(): value.strip() for key, _, value in pairs}
 
     def text(self, key: str) -> str:
-        """As written: pvlib's reader would split a name at its commas, and take 0300 for a number."""
-        pairs = (line.partition("=") for line in self._lines)
-        return next((value.strip() for name, _, value in pairs if name.strip().lower() == key.lower()), "")
+        return self._values.get(key.lower(), "")
 
     def number(self, key: str, low: float, high: float, default: float | None = None) -> float:
-        value: Any = self._values.get(key.lower(), "")
-        if value == "":
+        if not self.text(key):
             if default is None:
                 raise InputError(
                     f"{self.path}: the key '{key}' is missing. Export the file from PVsyst again."
                 )
             return default
-        try:  # the reader makes a list of a decimal comma
-            number = float(self.text(key).replace(",", ".") if isinstance(value, list) else value)
-        except (ValueError, OverflowError):
+        try:
+            number = float(self.text(key).replace(",", "."))
+        except ValueError:
             number = math.nan
         if not low <= number <= high:
             wanted = f"{low:g}" if low == high else f"a number from {low:g} to {high:g}"

@@ -24,9 +24,7 @@ if TYPE_CHECKING:
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     tracer.add_flags(parser, is_live=False)
     group = parser.add_argument_group("for the translation to 1000 W/m² and 25 °C")
-    for flag, metavar, unit in (("--irradiance", "G", "W/m²"), ("--cell-temp", "T", "°C")):
-        text = f"{unit} during the sweep (default: by the tester's sensor, or by --module)"
-        module_flags.add_quantity(group, flag, metavar, text)
+    flags.add_conditions(group, "by the tester's sensor, or by --module")
     flags.add_cells(group)
     flags.add_coefficients(group)
     module_flags.add_flags(parser, "the panel's type, to infer irradiance and temperature from the sweep")

@@ -8,7 +8,7 @@ import msgspec
 import numpy as np
 from msgspec import Meta
 
-from pvemu_core.errors import InputError, suggest
+from pvemu_core.errors import InputError, errors_at, suggest
 from pvemu_core.settings import convert, read_toml, refuse_newer_format
 from pvemu_profiles.profile import Profile
 from pvemu_profiles.profile_settings import AirTemp, CellTemp
@@ -46,13 +46,11 @@ def read_synthetic(path: Path, name: str) -> Profile:
     for number, keys in enumerate(file.segment, 1):
         place = f"{path}, segment {number}"
         segment = _segment(keys, place)
-        try:
+        with errors_at(place):
             part = segment.profile(float(parts[-1].irradiance[-1]) if parts else None)
             points += len(part.time_s) * segment.repeat
             check_size(points)
             part, cell_temp = _with_temperature(_repeated(part, segment.repeat), segment, cell_temp)
-        except InputError as error:
-            raise InputError(f"{place}: {error}") from None
         if parts and ("cell_temp" in part.series) != ("cell_temp" in parts[0].series):
             raise InputError(f"{place}: the segments before it have no 'cell_temp'. Give one at the top.")
         parts.append(part)

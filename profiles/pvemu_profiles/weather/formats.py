@@ -70,8 +70,8 @@ def recognise(source: Source) -> Layout:
     return layout
 
 
-def _decoded(layout: Layout, codes: _Codes) -> list[Column]:
-    """The columns, each with the meaning of the first pattern that matches its name. Its own unit stays."""
+def _decoded(layout: Layout, kind: str, codes: _Codes, **known: Any) -> Layout:
+    """Each column gets the meaning of the first pattern that matches its name. Its own unit stays."""
 
     def decode(column: Column) -> Column:
         for pattern, (meaning, unit) in codes.items():
@@ -83,7 +83,7 @@ def _decoded(layout: Layout, codes: _Codes) -> list[Column]:
                 )
         return column
 
-    return list(map(decode, layout.columns))
+    return replace(layout, kind=kind, columns=list(map(decode, layout.columns)), **known)
 
 
 def _tmy3(layout: Layout) -> Layout | None:
@@ -107,8 +107,8 @@ def _pvgis(layout: Layout) -> Layout | None:
     delay = re.search(r"time offset \(h\):? *(\S+)", layout.title, re.I)
     delay_s = (parse_number(delay[1]) or 0.0) * HOUR_S if delay else 0.0
     units = {r"g[bdr]?\([hin]\)": "W/m2", "t2m": "C", "ws10m": "m/s", "p": "W"}
-    columns = _decoded(layout, {pattern: ("", unit) for pattern, unit in units.items()})
-    return replace(layout, kind="PVGIS", columns=columns, zone="UTC", irradiance_delay_s=delay_s)
+    codes = {pattern: ("", unit) for pattern, unit in units.items()}
+    return _decoded(layout, "PVGIS", codes, zone="UTC", irradiance_delay_s=delay_s)
 
 
 def _nasa_power(layout: Layout) -> Layout | None:
@@ -130,14 +130,11 @@ def _open_meteo(layout: Layout) -> Layout | None:
     ) and re.search(r"_(2|10)m\b|\b(direct|diffuse)_radiation|direct_normal_irradiance", layout.names)
     if not layout.says("utc_offset_seconds") and not has_its_names:
         return None
-    columns = _decoded(
-        layout,
-        {
-            "shortwave_radiation_sum": ("", "MJ/m2"),
-            r"temperature_2m(_mean)?( .*)?": ("air temperature", None),
-        },
-    )
-    return replace(layout, kind="Open-Meteo", columns=columns, time_label="end")
+    codes: _Codes = {
+        "shortwave_radiation_sum": ("", "MJ/m2"),
+        r"temperature_2m(_mean)?( .*)?": ("air temperature", None),
+    }
+    return _decoded(layout, "Open-Meteo", codes, time_label="end")
 
 
 def _cams(layout: Layout) -> Layout | None:
@@ -147,11 +144,11 @@ def _cams(layout: Layout) -> Layout | None:
     codes: _Codes = {"ghi": ("ghi", "Wh/m2"), "bni": ("dni", "Wh/m2"), "dhi": ("dhi", "Wh/m2")}
     if not any(column.name.lower() == "ghi" for column in layout.columns):
         codes = {f"clear sky {name}": code for name, code in codes.items()}
-    columns = _decoded(layout, {**codes, r"toa|.*\b(ghi|bhi|dhi|bni)\b.*": (UNUSED, "Wh/m2")})
+    codes = {**codes, r"toa|.*\b(ghi|bhi|dhi|bni)\b.*": (UNUSED, "Wh/m2")}
     zone: str | None = "UTC"
     if layout.says("true solar time"):  # to within the equation of time, 16 minutes
         zone = offset_name(layout.site.longitude * 240) if layout.site else None
-    return replace(layout, kind="CAMS", columns=columns, zone=zone, time_label="start")
+    return _decoded(layout, "CAMS", codes, zone=zone, time_label="start")
 
 
 def _solargis(layout: Layout) -> Layout | None:
@@ -177,13 +174,7 @@ def _dwd(layout: Layout) -> Layout | None:
         r"mess_datum_woz|atmo_\w+|ls_10|tm5_10|td_10|p": (UNUSED, None),
     }
     is_cet = re.search("gs.10", layout.names) and "".join(stamps.sample).startswith("19")
-    return replace(
-        layout,
-        kind="DWD",
-        columns=_decoded(layout, codes),
-        zone="UTC+1" if is_cet else "UTC",
-        time_label="end",
-    )
+    return _decoded(layout, "DWD", codes, zone="UTC+1" if is_cet else "UTC", time_label="end")
 
 
 def _dwd_reference_year(layout: Layout) -> Layout | None:
@@ -198,7 +189,7 @@ def _dwd_reference_year(layout: Layout) -> Layout | None:
         "wg": ("wind speed", "m/s"),
         ".*": (UNUSED, None),
     }
-    return replace(layout, kind="DWD TRY", columns=_decoded(layout, codes), zone="UTC+1", time_label="end")
+    return _decoded(layout, "DWD TRY", codes, zone="UTC+1", time_label="end")
 
 
 def _knmi(layout: Layout) -> Layout | None:
@@ -217,7 +208,7 @@ def _knmi(layout: Layout) -> Layout | None:
         layout = layout.located(place[2], place[1])
     else:
         layout = replace(layout, site=None)
-    return replace(layout, kind="KNMI", columns=_decoded(layout, codes), zone="UTC", time_label="end")
+    return _decoded(layout, "KNMI", codes, zone="UTC", time_label="end")
 
 
 def _named_uscrn(layout: Layout) -> Layout | None:
@@ -234,7 +225,7 @@ def _named_uscrn(layout: Layout) -> Layout | None:
         ".*": (UNUSED, None),
     }
     layout = layout.located(first.get("LATITUDE", ""), first.get("LONGITUDE", ""))
-    layout = replace(layout, kind="USCRN", columns=_decoded(layout, codes), zone="UTC", time_label="end")
+    layout = _decoded(layout, "USCRN", codes, zone="UTC", time_label="end")
     flags = {n - 1: n for n, name in enumerate(first) if name in ("SOLARAD_FLAG", "SR_FLAG")}
     return _flagged(layout, flags, bad=3)
 

@@ -47,9 +47,9 @@ def add_cells(group: "argparse._ActionsContainer") -> None:
     group.add_argument("--cells", type=count, metavar="N", help=text)
 
 
-def add_conditions(group: "argparse._ActionsContainer") -> None:
+def add_conditions(group: "argparse._ActionsContainer", default: str = "the file's") -> None:
     for flag, metavar, unit in (("--irradiance", "G", "W/m²"), ("--cell-temp", "T", "°C")):
-        add_quantity(group, flag, metavar, f"{unit} during the sweep (default: the file's)")
+        add_quantity(group, flag, metavar, f"{unit} during the sweep (default: {default})")
 
 
 def add_reading(parser: argparse.ArgumentParser) -> "argparse._ArgumentGroup":
@@ -69,7 +69,7 @@ def add_reading(parser: argparse.ArgumentParser) -> "argparse._ArgumentGroup":
 def hints(args: argparse.Namespace) -> "Hints":
     from pvemu.fitting.files.columns import Hints
 
-    return Hints(*(getattr(args, key) for key in Hints._fields))
+    return Hints(*(getattr(args, key, None) for key in Hints._fields))
 
 
 def add_results(

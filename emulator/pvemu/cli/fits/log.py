@@ -8,8 +8,8 @@ import msgspec
 from pvemu.cli import output
 from pvemu.cli.fits import flags, results
 from pvemu.cli.flags.module import add_quantity
-from pvemu.errors import InputError
 from pvemu.model.constants import STC_IRRADIANCE, STC_TEMP_C
+from pvemu_core.errors import errors_at
 from pvemu_core.findings import WARNING
 
 
@@ -28,17 +28,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from pvemu.fitting.files.logs import WeatherColumns, read_log
+    from pvemu.fitting.files.logs import read_log
     from pvemu.fitting.humada import fit_log
 
     results.check_out(args, args.file)
-    weather = WeatherColumns(args.irradiance_column, args.cell_temp_column, args.air_temp_column)
-    log, notes = read_log(args.file, flags.hints(args), weather, results.noct(args))
+    log, notes = read_log(args.file, flags.hints(args), results.noct(args))
     log = log._replace(volts=log.volts / args.series, amps=log.amps / args.parallel)
-    try:
+    with errors_at(args.file):
         fit = fit_log(log, args.cells, args.resistance_series, args.name or args.file.stem)
-    except InputError as error:
-        raise InputError(f"{args.file}: {error}") from None
     if args.plot:
         from pvemu.fitting.plots import plot_log_fit
 

@@ -5,8 +5,8 @@ from pathlib import Path
 
 from pvemu.cli import output
 from pvemu.cli.fits import flags, results
-from pvemu.errors import InputError
 from pvemu.model.constants import STC_IRRADIANCE, STC_TEMP_C
+from pvemu_core.errors import errors_at
 
 _MOST_LISTED = 40
 
@@ -32,10 +32,8 @@ def run(args: argparse.Namespace) -> None:
     results.check_out(args, args.file)
     given = Given(args.cells, series=args.series, parallel=args.parallel)
     measured, _, cells, name, notes = read_performance(args.file, flags.hints(args), given)
-    try:
+    with errors_at(args.file):
         fit = fit_matrix(measured, cells, args.name or name)
-    except InputError as error:
-        raise InputError(f"{args.file}: {error}") from None
     if args.plot:
         from pvemu.fitting.plots import plot_matrix_fit
 

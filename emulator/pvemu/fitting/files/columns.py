@@ -28,6 +28,9 @@ class Hints(NamedTuple):
     current_unit: str | None = None
     area: float | None = None
     """Of one cell, in cm²."""
+    irradiance_column: str | None = None
+    cell_temp_column: str | None = None
+    air_temp_column: str | None = None
 
     def scale(self, column: Column, quantity: str, found: Findings, area_cm2: float | None = None) -> float:
         """The factor from the column's numbers to V, A or W. `quantity` is voltage, current or power."""

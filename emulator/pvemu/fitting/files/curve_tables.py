@@ -216,9 +216,7 @@ def _points(table: Table, rows: list[Row], pair: Pair) -> tuple[list[Row], Float
         elif point != (None, None):
             column = pair[point.index(None)]
             if not is_missing(cell := row.cell(column.index)) and re.search(r"\d", cell):
-                raise table.error(
-                    row, f"'{cell[:40]}' under {column} is not a number. Correct it or remove the row."
-                )
+                raise table.not_a_number(row, cell, column)
             gaps.append(row.line)
     return kept, np.array(points, dtype=float), gaps
 

@@ -2,7 +2,6 @@
 
 import re
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 
@@ -25,34 +24,22 @@ from pvemu_profiles.weather.time_columns import TimeColumns
 _AT_THE_PEAK = {"voltage": r"\b[vu] ?mpp?\b|\bmpp?t? voltage", "current": r"\bi ?mpp?\b|\bmpp?t? current"}
 
 
-class WeatherColumns(NamedTuple):
-    irradiance_column: str | None = None
-    cell_temp_column: str | None = None
-    air_temp_column: str | None = None
-
-
-def read_log(path: Path, hints: Hints, weather: WeatherColumns, noct: float) -> tuple[FieldLog, list[str]]:
+def read_log(path: Path, hints: Hints, noct: float) -> tuple[FieldLog, list[str]]:
     """And notes on which columns were taken. Currents that are joined by + are added up."""
     source, found = open_source(path, hints.sheet), Findings(path)
     layout = recognise(source)
     cell, air, unsaid = roles.temperature_choices(layout.columns, set())
     if not air and roles.is_weather_station(layout.columns, layout.site is not None):
         air, unsaid = unsaid, []
-    is_air = weather.cell_temp_column is None and (
-        weather.air_temp_column is not None or bool(air and not cell)
-    )
-    lights = [
-        choice[0]
-        for choice in roles.irradiance_choices(layout.columns, horizontal_first=False)
-        if len(choice) == 1
-    ]
+    is_air = hints.cell_temp_column is None and (hints.air_temp_column is not None or bool(air and not cell))
+    lights = roles.single_irradiances(layout.columns)
     chosen = {
         f"--{role}-column": _choose(layout, role, told, candidates, found)
         for role, told, candidates in (
-            ("irradiance", weather.irradiance_column, lights),
-            ("air-temp", weather.air_temp_column, air)
+            ("irradiance", hints.irradiance_column, lights),
+            ("air-temp", hints.air_temp_column, air)
             if is_air
-            else ("cell-temp", weather.cell_temp_column, cell + unsaid),
+            else ("cell-temp", hints.cell_temp_column, cell + unsaid),
             ("voltage", hints.voltage_column, _electrical(layout, "voltage")),
             ("current", hints.current_column, _electrical(layout, "current")),
         )

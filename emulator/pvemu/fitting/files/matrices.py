@@ -124,9 +124,7 @@ def _numbers(table: Table, row: Row, columns: list[Column], needed: int) -> list
         if (number := table.number(cell)) is not None:
             numbers.append(number)
         elif not is_missing(cell):
-            raise table.error(
-                row, f"'{cell[:40]}' under {column} is not a number. Correct it or remove the row."
-            )
+            raise table.not_a_number(row, cell, column)
         elif len(numbers) < needed:
             return None
     return numbers
