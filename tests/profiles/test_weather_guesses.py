@@ -69,6 +69,22 @@ def test_a_guess_that_matters_is_a_warning_until_its_flag_settles_it(load, lines
     assert not load(lines, **settling).warnings
 
 
+@pytest.mark.parametrize("header", ["GHI (W/m2),Sunshine time (min)", "G,T"])
+def test_another_measurement_is_not_taken_for_the_time(load, header):
+    with pytest.raises(InputError, match="--time-step"):
+        load([header, *(f"{g},{g // 15 if 'Sun' in header else 10 + n / 2}" for n, g in enumerate(SUN))])
+
+
+def test_a_last_letter_is_no_unit_of_time_for_irradiance(load):
+    assert load(day("time;solar_h", lambda _, g: g), irradiance_column="solar_h").irradiation_wh_m2 == sum(
+        SUN
+    )
+
+
+def test_one_day_in_two_spellings(load):
+    assert load(["time,ghi", "2024-06-01 09:00,700", "01.06.2024 10:00,800"]).duration_s == 3600
+
+
 def test_one_column_is_never_used_twice(load):
     lines = ["time,ghi,tmod", "0,100,30", "10,90,40"]
     for twice in ({"time_column": "2"}, {"cell_temp_column": "2"}):

@@ -97,11 +97,11 @@ class Dates:
 
     def _is_unbroken(self, order: str, seconds: Floats) -> bool:
         """Whether no change of date takes much longer than a usual step."""
-        if np.isfinite(self._distinct_s(order)).sum() == 1:
+        days = np.unique(self._distinct_s(order))
+        if np.isfinite(days).sum() == 1:
             return True
         stamps_s = self.midnights_s(order) + seconds
         steps_s = np.diff(np.unique(stamps_s[np.isfinite(stamps_s)]))
-        days = np.unique(self._distinct_s(order))
         are_neighbours = np.diff(days[np.isfinite(days)]).max() == DAY_S
         over_midnight = np.diff(np.unique(stamps_s[np.isfinite(stamps_s)]) // DAY_S) > 0
         return bool(
