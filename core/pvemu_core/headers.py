@@ -168,7 +168,7 @@ def _columns(table: Table, title: list[Row], header: Row, below: list[Row], data
     general = frozenset(unit for line in lines if _ABOUT_UNITS.search(line) for unit in units_in(line))
     over = title[-1].cells if title and not any(table.numbers(title[-1])) else []
     # A row of units ends early where the last columns have none.
-    is_over = len(over) == len(names) or (table.separator != SPACES and any(map(find_unit, over)))
+    is_over = len(over) == len(names) or (over and all(is_missing(c) or find_unit(c) for c in over))
     return [
         _with_legend(
             replace(column, title_units=general), lines, title[-1].cell(column.index) if is_over else ""
