@@ -8,6 +8,7 @@ demo: .venv/.has-pvemu
 	$(BIN)/pvemu demo
 
 test: .venv/.has-test
+	$(BIN)/python -m pvemu.precompile
 	$(BIN)/python -m pytest --numprocesses 4 --dist worksteal
 
 lint: .venv/.has-lint .venv/.has-test

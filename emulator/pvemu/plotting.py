@@ -4,14 +4,12 @@ import io
 from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Protocol
 
 from pvemu.errors import InputError
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-    from pvemu.model.curve import Curve
 
 # Okabe and Ito's palette, which stays distinct for colour-blind readers.
 BLUE, ORANGE, GREEN, RED, PURPLE, SKY, GREY = (
@@ -24,6 +22,18 @@ BLUE, ORANGE, GREEN, RED, PURPLE, SKY, GREY = (
     "#777777",
 )
 COLOURS = (BLUE, ORANGE, GREEN, RED, PURPLE, SKY, GREY, "#000000")
+
+
+class Drawable(Protocol):
+    """What a plot reads from a `Curve`."""
+
+    vmp: float
+    imp: float
+    pmp: float
+
+    @property
+    def peaks(self) -> Sequence[tuple[float, float, float]]: ...
+    def points(self, count: int) -> tuple[list[float], list[float]]: ...
 
 
 def new_figure(
@@ -48,7 +58,7 @@ def _as_png(figure: "Figure") -> bytes:
     return image.getvalue()
 
 
-def curve_figure(curve: "Curve", label: str | None = None, unshaded: "Curve | None" = None) -> "Figure":
+def curve_figure(curve: Drawable, label: str | None = None, unshaded: Drawable | None = None) -> "Figure":
     figure, (current_plot, power_plot) = new_figure(2, 1, (8, 6.5), share_x=True)
 
     def draw(
@@ -60,8 +70,8 @@ def curve_figure(curve: "Curve", label: str | None = None, unshaded: "Curve | No
     if unshaded:
         draw(*unshaded.points(600), "--", "without shade", color=GREY)
     draw(*curve.points(600), "-", label and plain(label), color=BLUE)
-    if local := [peak for peak in curve.peaks if peak.power_w < curve.pmp]:
-        volts, amps, _ = zip(*local, strict=True)
+    if local := [(v, i) for v, i, power_w in curve.peaks if power_w < curve.pmp]:
+        volts, amps = zip(*local, strict=True)
         draw(volts, amps, "o", "local peak", color=RED, markerfacecolor="white")
     draw([curve.vmp], [curve.imp], "o", f"maximum: {curve.pmp:.5g} W at {curve.vmp:.4g} V", color=RED)
     current_plot.set(ylabel="Current, A", xlim=(0, None), ylim=(0, None))

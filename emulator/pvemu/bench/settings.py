@@ -10,7 +10,7 @@ from pvemu.errors import InputError, suggest
 from pvemu.model.array_settings import ArraySettings
 from pvemu.model.constants import STC_IRRADIANCE, STC_TEMP_C
 from pvemu.scoring.device import StatedDevice
-from pvemu.simulation.sim_settings import SimSettings
+from pvemu.simulation.sim_settings import SimSettings, parse_load
 from pvemu_core.durations import SECONDS
 from pvemu_core.ranges import (
     MAX_CELL_TEMP_C,
@@ -182,6 +182,14 @@ class BenchSettings(ChannelSettings, frozen=True, kw_only=True):
     @property
     def stated_device(self) -> StatedDevice:
         return StatedDevice(self.device_period, self.device_capacitance, self.grid_frequency)
+
+    def device_on(self, channel: ChannelSettings) -> StatedDevice:
+        """What is stated of the device. A simulated one states it by its own settings."""
+        period_s, farads, sim = self.device_period, self.device_capacitance, channel.sim
+        if channel.supply.is_simulated and period_s is None:
+            period_s = 0.0 if parse_load(sim.load).kind != "inverter" or sim.tracker == "ideal" else None
+        has_own_ripple = channel.supply.is_ideal and sim.ripple > 0
+        return StatedDevice(period_s, None if has_own_ripple else farads, self.grid_frequency)
 
     @property
     def channels(self) -> tuple[ChannelSettings, ...]:

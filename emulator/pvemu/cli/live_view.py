@@ -35,7 +35,7 @@ class LiveView:
         self._drawn_w.append(sum(channel.power_w or 0.0 for channel in status.channels))
         self._live.start()
         parts = (
-            Text(title, style="bold"),
+            Text("SIMULATED: " * status.summary.simulated + title, style="bold"),
             _progress(status),
             _readings(status),
             self._history(),

@@ -1,14 +1,13 @@
 """A test's plan and results, in words."""
 
+import re
 from collections.abc import Iterator
 
 from pvemu.cli.output import table
 from pvemu.cli.summary_text import clock_time, figure
-from pvemu.records.report.content import Report
-from pvemu.records.report.results import Results
-from pvemu.scoring.grader import UNCERTAINTY_IN_SHORT
-
-_MOST_DOUBTS = 6
+from pvemu.records.report.content import Report, Run
+from pvemu.records.report.results import Results, StepResult
+from pvemu.scoring.advice import NOT_COVERED, parts_text
 
 
 def plan_text(outline: Results) -> str:
@@ -66,28 +65,37 @@ def results_text(results: Results) -> str:
         for check in results.checks
         if check.status == "failed"
     ]
-    verdict = f"{results.title}: {results.verdict.upper()}. {results.reason}"
     parts = (
         table([header, *steps]),
         "\n".join(_doubts(results)),
         "\n".join(results.observations),
         table(figures),
-        UNCERTAINTY_IN_SHORT if figures else "",
-        "\n".join([*missed, verdict]),
+        _widest_uncertainty(results),
+        "\n".join([*missed, results.verdict_line]),
     )
     return "\n\n".join(filter(None, parts))
 
 
 def comparison_text(report: Report) -> str:
     assert report.baseline
-    rows = [("", f"A: {report.baseline.id}", f"B: {report.id}", "B - A", "")]
+    rows = [("", f"A: {_name(report.baseline)}", f"B: {_name(report)}", "B - A", "")]
     for row in report.differences:
         form = ".2f" if row.unit == "%" else ".5g"
         remark = "invalid" if not row.is_valid else "within the uncertainty" if row.is_clear is False else ""
         before, after = figure(row.before, form, row.unit), figure(row.after, form, row.unit)
         rows.append((row.name, before, after, figure(row.change, f"+{form}"), remark))
-    verdict = [f"Run B: {report.test.verdict.upper()}. {report.test.reason}"] if report.test else []
+    verdict = [f"Run B, {report.test.verdict_line}"] if report.test else []
     return "\n".join((table(rows), *report.cautions, *verdict))
+
+
+def _widest_uncertainty(results: Results) -> str:
+    step = max(results.steps, key=lambda step: step.uncertainty_points or 0.0)
+    parts = parts_text(step.uncertainty_parts)
+    return parts and f"Parts of the widest ±, in step {step.number}: {parts}. {NOT_COVERED}"
+
+
+def _name(run: Run) -> str:
+    return run.id + " (SIMULATED)" * run.summary.simulated
 
 
 def _uncertain(percent: float | None, points: float | None) -> str:
@@ -95,10 +103,11 @@ def _uncertain(percent: float | None, points: float | None) -> str:
 
 
 def _doubts(results: Results) -> Iterator[str]:
-    """The first doubt of each step that has any, the invalid steps first."""
-    doubted = sorted(
-        (step for step in results.steps if step.doubts), key=lambda step: step.status != "invalid"
-    )
-    yield from (f"Step {step.number}: {step.doubts[0]}" for step in doubted[:_MOST_DOUBTS])
-    if len(doubted) > _MOST_DOUBTS:
-        yield f"{len(doubted)} steps have warnings. The report lists them all."
+    """Each explanation once, with the steps that it is about. Its figures are those of the first of them."""
+    steps: dict[str, list[StepResult]] = {}
+    for step in sorted(results.steps, key=lambda step: step.status != "invalid"):
+        if step.doubts:
+            steps.setdefault(re.sub(r"[\d.]+( m?s)?", "", step.doubts[0]), []).append(step)
+    for first, *others in steps.values():
+        also = f" The same holds for step {', '.join(str(step.number) for step in others)}." if others else ""
+        yield f"Step {first.number}: {first.doubts[0]}{also}"

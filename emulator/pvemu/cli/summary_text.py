@@ -4,7 +4,8 @@ from pathlib import Path
 
 from pvemu.cli.output import table
 from pvemu.records.summary import Summary
-from pvemu.scoring.grader import UNCERTAINTY_IN_SHORT, Score
+from pvemu.scoring.advice import NOT_COVERED, parts_text
+from pvemu.scoring.grader import Score
 
 _VERDICTS = {
     "good": "good: the score can be trusted",
@@ -30,8 +31,18 @@ def _voltages(score: Score) -> str:
 def summary_text(summary: Summary, plot: Path | None = None) -> str:
     efficiency = figure(summary.mppt_efficiency_percent, ".2f", "%")
     if summary.uncertainty_points is not None:
-        efficiency += f" ± {summary.uncertainty_points:.2f} points"
+        efficiency += f" ± {summary.uncertainty_points:.2f} points. {summary.ripple_note}".rstrip()
+    parts = parts_text(summary.uncertainty_parts)
     rows = [
+        *[
+            (
+                "SIMULATED",
+                "No real supply or device took part."
+                if len(summary.channels) == 1
+                else "A supply is simulated.",
+            )
+        ]
+        * summary.simulated,
         ("Outcome", f"{summary.outcome}. {summary.cause}"),
         (
             "Time",
@@ -40,7 +51,7 @@ def summary_text(summary: Summary, plot: Path | None = None) -> str:
         ),
         ("Energy", f"{summary.energy_wh:.5g} Wh of {summary.available_energy_wh:.5g} Wh available"),
         ("MPPT efficiency", efficiency),
-        *([("", UNCERTAINTY_IN_SHORT)] if summary.uncertainty_points is not None else ()),
+        *([("Parts of the ±", f"{parts}. {NOT_COVERED}")] if parts else ()),
     ]
     if summary.conversion_efficiency_percent is not None:
         rows.append(("Conversion efficiency", f"{summary.conversion_efficiency_percent:.2f} %"))

@@ -8,8 +8,7 @@ from pvemu.control.scene import Scene
 from pvemu.control.tick import PACKED_TICK
 from pvemu.model.curve import Curve
 from pvemu.safety.limits import Limits
-from pvemu.scoring.tally import FARTHEST_GRADED, Findings, Tally
-from pvemu.scoring.watch import nearest_peak
+from pvemu.scoring.tally import Tally
 
 BATCH_S = 0.25
 STARTUP_STEP = -1
@@ -42,7 +41,6 @@ class TickSums:
         self._step, self._limits, self._ac_power_w = step, limits, ac_power_w
         self._clock_origin_s, self._recent_curves = clock_origin_s, recent_curves
         self._energy_j = self._available_j = self._square_distance_j = self._off_curve_j = 0.0
-        self._far_square_distance_j = 0.0
         self._volt_seconds = self._amp_seconds = self._limited_s = self._lit_s = self._voc_seconds = 0.0
 
     def add(
@@ -65,8 +63,6 @@ class TickSums:
             self._lit_s += span_s
             if distance:
                 self._square_distance_j += distance * distance * pmp * span_s
-                if distance > FARTHEST_GRADED:
-                    self._far_square_distance_j += (distance**2 - FARTHEST_GRADED**2) * pmp * span_s
                 curve_a = curve.current(voltage_v) if 0.0 < voltage_v < voc else 0.0
                 self._off_curve_j += volt_s * (current_a - curve_a)
         limited = voc > self._limits.voltage_v or curve.isc > self._limits.current_a
@@ -84,16 +80,9 @@ class TickSums:
         self.rows.append(row)
         return row
 
-    def tally(
-        self, curve: Curve, is_changing: bool, readback_steps: tuple[float, float], findings: Findings
-    ) -> Tally:
-        """`curve` is the batch's last."""
+    def tally(self, is_changing: bool, readback_steps: tuple[float, float]) -> Tally:
         duration_s, is_metered = self.time_s - self._from_s, math.isfinite(self._ac_power_w)
         step_v, step_a = readback_steps
-        other_peak_loss_j = 0.0
-        if curve.has_steps and curve.pmp > 0 and self._lit_s > 0:
-            nearest = nearest_peak(curve, self._volt_seconds / self._lit_s)
-            other_peak_loss_j = (curve.pmp - nearest.power_w) * self._lit_s
         return Tally(
             ticks=len(self.rows),
             missed_deadlines=self.missed_deadlines,
@@ -108,11 +97,8 @@ class TickSums:
             limited_s=self._limited_s,
             ac_energy_j=self._ac_power_w * duration_s if is_metered else 0.0,
             metered_s=duration_s if is_metered else 0.0,
-            far_square_distance_j=self._far_square_distance_j,
             lit_s=self._lit_s,
             voc_seconds=self._voc_seconds,
             changing_s=duration_s if is_changing else 0.0,
-            other_peak_loss_j=other_peak_loss_j,
             square_gaps_s2=self.square_gaps_s2,
-            findings=findings,
         )

@@ -20,6 +20,7 @@ from pvemu.errors import SafetyTrip
 from pvemu.model.curve import DARK, Curve
 from pvemu.safety.latch import Halted, Latch
 from pvemu.safety.limits import Limits, TerminalWatch
+from pvemu.scoring.device import StatedDevice
 from pvemu.scoring.tally import Findings, Tally
 from pvemu.scoring.watch import DeviceWatch
 from pvemu_drivers.errors import InstrumentError
@@ -43,8 +44,7 @@ class Loop:
     check_slots: int = 0
     """The slots set aside for each status query, where it cannot fit beside a tick."""
     frozen_after_s: float = math.inf
-    watch: DeviceWatch | None = None
-    """None for the ideal supply, whose readings need no checking."""
+    device_watch: DeviceWatch | None = None
     take_simulated_sums: Callable[[], tuple[float, float, float]] | None = None
     """The energy drawn, the energy available and the battery-limited time, since the last call."""
     batch_s: float = BATCH_S
@@ -54,10 +54,11 @@ class Loop:
         self.scene: Scene
         """Another thread may replace it, and the next tick follows the new one."""
         self.curve: Curve = DARK
+        self.is_ideal = self.supply.driver_name == "ideal"
+        self.watch = self.device_watch or DeviceWatch(self.period_s, StatedDevice())
         self._latest_row = b""
         self._step_v, self._step_a = readback_steps(self.supply.readback_step_v, self.supply.readback_step_a)
         self._ac_power_w = math.nan
-        self._findings = Findings()
         self._recent_curves: deque[Curve] | None = None
         self._check_period_s = min(max(_TICKS_PER_CHECK * self.period_s, BATCH_S), 1.0)
 
@@ -83,10 +84,9 @@ class Loop:
 
         The readings that were taken `earlier` with the output on go into the record first.
         """
-        self._steering, self._findings = steering, findings
-        if self.watch:
-            self.watch.begin(self.time_s)
-            self.watch.timing = findings.timing
+        self._steering = steering
+        self.watch.begin(findings, self.is_ideal)
+        if not self.is_ideal:
             age_ticks = round(findings.timing.refresh_s / self.period_s) if findings.timing else 1
             self._recent_curves = deque(maxlen=max(age_ticks, 1))
         self._deadline_s = self._check_due_s = max(began_s, self.clock.now())
@@ -103,27 +103,20 @@ class Loop:
             self._run_batch(self.time_s, STARTUP_STEP)
         self._previous_s = self.time_s
 
-    def hold(self, until_s: float, step: int = 0, probe: Steering | None = None) -> Tally:
-        """Follow the scene up to the run's time `until_s`, and return that span's tally.
-
-        A `probe` steers in the law's place. Its ticks are recorded, but neither scored nor examined.
-        """
+    def hold(self, until_s: float, step: int = 0) -> Tally:
+        """Follow the scene up to the run's time `until_s`, and return that span's tally."""
         before = self.tally
         while self._deadline_s - self._origin_s < until_s + self.period_s / 2:
-            self._run_batch(until_s, step, probe)
+            self._run_batch(until_s, step)
         return self.tally - before
 
     def examine_device(self) -> None:
-        """Bring the tally's findings up to date. The loop does so by itself only every few seconds."""
-        if self.watch and self.tally.ticks and self._latest_row:
-            self.watch.examine()
-            self._findings = replace(self._findings, device=self.watch.behaviour)
-            self.tally = replace(self.tally, findings=self._findings)
+        """Nothing is left to do: every batch brings the findings up to date."""
 
-    def _run_batch(self, until_s: float, step: int, probe: Steering | None = None) -> None:
+    def _run_batch(self, until_s: float, step: int) -> None:
         now, sleep_until, latch = self.clock.now, self._sleeper(), self.latch
         begin_measuring, measure = self.supply.begin_measuring, self.supply.measure
-        steer, first_scene_s, first_curve = (probe or self._steering).steer, self.time_s, self.curve
+        steer, first_scene_s, first_curve = self._steering.steer, self.time_s, self.curve
         origin_s, period_s, deadline_s = self._origin_s, self.period_s, self._deadline_s
         last_deadline_s = min(deadline_s + self.batch_s - period_s / 2, origin_s + until_s + period_s / 2)
         sums = self._new_sums(step)
@@ -161,7 +154,7 @@ class Loop:
                 self._latest_row = add(*pending)
             self._deadline_s, self._previous_s = deadline_s, sums.time_s
             if sums.rows:
-                self._count(sums, step, probe is not None, self.curve is not first_curve)
+                self._count(sums, step, self.curve is not first_curve)
                 self.deliver(Batch(sums.rows, step == STARTUP_STEP, self.curve, self.tally))
         self._between_batches(voltage_v, current_a)
 
@@ -172,33 +165,18 @@ class Loop:
             self._previous_s, step, self.limits, self._ac_power_w, clock_origin_s, self._recent_curves
         )
 
-    def _count(self, sums: TickSums, step: int, is_probe: bool, is_changing: bool) -> None:
-        curve, watch = self.curve, self.watch
-        span = sums.tally(curve, is_changing, self.readback_steps, self._findings)
+    def _count(self, sums: TickSums, step: int, is_changing: bool) -> None:
+        span = sums.tally(is_changing, self.readback_steps)
         if self.take_simulated_sums:
             energy_j, available_j, battery_limited_s = self.take_simulated_sums()
-            if not watch:  # a tick's means are not on the curve, so their product is not the energy
+            if self.is_ideal:  # a tick's means are not on the curve, so their product is not the energy
                 span = replace(span, energy_j=energy_j, available_energy_j=available_j)
-            span = replace(span, battery_limited_s=battery_limited_s)
-        if is_probe:
-            span = Tally(
-                span.ticks,
-                span.missed_deadlines,
-                span.duration_s,
-                metered_s=span.metered_s,
-                findings=span.findings,
-            )
-        elif watch:
+            span = replace(span, self_limited_s=battery_limited_s)
+        if not self.is_ideal:
             every = 1 + len(sums.rows) // 25 if step == STARTUP_STEP else len(sums.rows)
             self._learn_readback(sums.volts[::-every], sums.amps[::-every])
-            watch.readback_step_v = self._step_v.size
-            watch.note_readings(curve, sums.volts, sums.amps, span.duration_s)
-            if step != STARTUP_STEP:
-                if watch.add(span, curve, sums.times_s, sums.volts):
-                    span = replace(span, sweeping_loss_j=span.available_energy_j - span.energy_j)
-                if watch.behaviour is not self._findings.device:
-                    self._findings = replace(self._findings, device=watch.behaviour)
-                    span = replace(span, findings=self._findings)
+        self.watch.readback_step_v = self._step_v.size
+        span = self.watch.weigh(span, self.curve, sums.times_s, sums.volts)
         if step != STARTUP_STEP:
             self.tally += span
 

@@ -48,7 +48,7 @@ def figures_of(plan: Plan, steps: Sequence[StepResult], is_metered: bool) -> Ite
 
 def _status(steps: Sequence[StepResult], values: Sequence[float | None]) -> Status:
     if None in values:
-        return "not measured"
+        return "limited" if any(step.status == "limited" for step in steps) else "not measured"
     return "invalid" if any(step.status == "invalid" for step in steps) else "measured"
 
 

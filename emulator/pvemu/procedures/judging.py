@@ -9,7 +9,16 @@ from pvemu.procedures.figures import by_table, figures_of
 from pvemu.procedures.measurements import unmeasured
 from pvemu.procedures.plan import Plan, Step
 from pvemu.procedures.procedure import PassLimits
-from pvemu.records.report.results import Check, Figure, Results, Status, StepResult, TableOutline, Verdict
+from pvemu.records.report.results import (
+    Check,
+    Figure,
+    PeakSearch,
+    Results,
+    Status,
+    StepResult,
+    TableOutline,
+    Verdict,
+)
 
 # Each other limit on a figure is min_ and the figure's key.
 _METERED_LIMITS = {
@@ -52,6 +61,27 @@ def judge(plan: Plan, measured: Sequence[StepResult], is_metered: bool) -> Resul
         figures=tuple(figures),
         checks=tuple(checks),
         steps=tuple(steps),
+    )
+
+
+def why_lost(plan: Plan, measured: Sequence[StepResult], is_metered: bool) -> str | None:
+    """The reason, if the test could not pass even with perfect scores in all the steps that are left."""
+    perfect = [
+        msgspec.structs.replace(
+            unmeasured(number, step),
+            status="measured",
+            mppt_efficiency_percent=100.0,
+            conversion_efficiency_percent=100.0,
+            overall_efficiency_percent=100.0,
+            peak=PeakSearch(peaks=1, found=True, time_to_peak_s=0.0, at_peak_percent=100.0),
+        )
+        for number, step in enumerate(plan.steps[len(measured) :], len(measured) + 1)
+    ]
+    best = judge(plan, [*measured, *perfect], is_metered)
+    return (
+        f"At best it is {best.verdict.upper()}. {best.reason}"
+        if best.verdict in ("failed", "invalid")
+        else None
     )
 
 
@@ -121,17 +151,20 @@ def _verdict(steps: Sequence[StepResult], checks: Sequence[Check]) -> tuple[Verd
             f"of {len(steps)} steps invalid: they gave no score that can be trusted.",
         ),
     ]
+    limited = count("limited", steps)
+    held_back = f" In {limited} of {len(steps)} steps the device limited its own power." if limited else ""
     if not count("not measured", steps):
+        findings.append(("invalid", count("limited", checks), f"of {len(checks)} limits cannot be judged."))
         findings.append(("invalid", count("not measured", checks), f"of {len(checks)} limits had no score."))
     if found := [(verdict, f"{number} {words}") for verdict, number, words in findings if number]:
-        return found[0][0], " ".join(sentence for _, sentence in found)
+        return found[0][0], " ".join(sentence for _, sentence in found) + held_back
     if early := count("invalid", checks):
         return (
             "invalid",
             f"{early} of {len(checks)} limits allow more time than their step took. Give --scan-wait.",
         )
     if not checks:
-        return "measured", "Every step was measured. No limit was set."
+        return "measured", f"Every step was measured. No limit was set.{held_back}"
     marginal = sum(check.is_marginal for check in checks)
     close_call = f" {marginal} by less than the uncertainty." if marginal else ""
-    return "passed", f"{len(checks)} of {len(checks)} limits met.{close_call}"
+    return "passed", f"{len(checks)} of {len(checks)} limits met.{close_call}{held_back}"

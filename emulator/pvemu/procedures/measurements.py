@@ -51,13 +51,17 @@ def scored(outline: StepResult, parts: Sequence[Measurement], channels: Sequence
     tallies, names = [part.tally for part in parts], [facts.name for facts in channels]
     joint = score(tallies, names, any(facts.meter for facts in channels))
     efficiency, conversion = joint.mppt_efficiency_percent, joint.conversion_efficiency_percent
+    is_trusted = joint.fidelity in ("good", "fair")
     cycles = _cycle_efficiencies(parts) if efficiency is not None else []
     return msgspec.structs.replace(
         outline,
-        status="measured" if joint.fidelity in ("good", "fair") else "invalid",
+        status="measured" if is_trusted else "limited" if joint.limited_power_w else "invalid",
         start_s=parts[0].start_s,
         mppt_efficiency_percent=efficiency,
         uncertainty_points=joint.uncertainty_points,
+        uncertainty_parts=joint.uncertainty_parts,
+        limited_power_w=joint.limited_power_w,
+        ripple_loss_points=joint.ripple_loss_points,
         conversion_efficiency_percent=conversion,
         overall_efficiency_percent=None
         if conversion is None or efficiency is None

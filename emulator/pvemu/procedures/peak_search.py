@@ -4,8 +4,8 @@ import math
 
 from pvemu.model.curve import Curve
 from pvemu.records.report.results import PeakSearch
-from pvemu.scoring.sweeps import SWEEP_SPAN
 from pvemu.scoring.tally import Tally
+from pvemu.scoring.thresholds import SWEEP_SPAN
 from pvemu.scoring.watch import nearest_peak
 
 LOOK_EVERY_S = 0.25

@@ -15,7 +15,7 @@ from pvemu.bench.settings import BenchSettings, ChannelSettings
 from pvemu.errors import InputError, SafetyTrip
 from pvemu.events import Event
 from pvemu.procedures.figures import efficiency_curves
-from pvemu.procedures.judging import judge, refuse_idle_limits
+from pvemu.procedures.judging import judge, refuse_idle_limits, why_lost
 from pvemu.procedures.measurements import PROGRESS_FILE, Measurement, Progress, scored, unmeasured
 from pvemu.procedures.peak_search import LOOK_EVERY_S, PeakWatch
 from pvemu.procedures.plan import PLAN_FILE, Plan
@@ -23,7 +23,8 @@ from pvemu.procedures.probe import settle_with_probe
 from pvemu.procedures.scenes import ChannelScenes, StepScenes
 from pvemu.records.layout import replace_json, write_whole
 from pvemu.records.reader import Record, read_json
-from pvemu.records.report.results import RESULTS_FILE, Results
+from pvemu.records.report.results import RESULTS_FILE, Results, StepResult
+from pvemu.records.summary import ripple_note
 
 VIRTUAL_RATE_HZ = 100.0
 SETTLING_STEP = 0
@@ -65,6 +66,7 @@ class ProcedureRun:
         self._scenes: dict[str, ChannelScenes] = {}
         self._by_channel: list[list[Measurement]] = [[] for _ in settings.channels]
         self._began_s: dict[int, float] = {}
+        self._is_lost = False
         self._lock = threading.Lock()
         # A disk may take longer than a tick, so the loops hand their results to this thread.
         self._writer = ThreadPoolExecutor(1, "pvemu results")
@@ -78,10 +80,18 @@ class ProcedureRun:
 
     @property
     def results(self) -> Results:
+        results = judge(self.plan, steps := self._scored_steps(), self._is_metered)
+        channels = self.bench.record.manifest.channels if self.bench.record else ()
+        note = ripple_note((step.ripple_loss_points for step in steps), channels) if steps else ""
+        is_simulated = any(channel.supply.is_simulated for channel in self.bench.settings.channels)
+        return msgspec.structs.replace(
+            results, simulated=is_simulated, reason=f"{results.reason} {note}".strip()
+        )
+
+    def _scored_steps(self) -> list[StepResult]:
         channels = self.bench.record.manifest.channels if self.bench.record else ()
         finished = zip(self.plan.steps, self._finished if channels else (), strict=False)
-        steps = [scored(unmeasured(n, step), parts, channels) for n, (step, parts) in enumerate(finished, 1)]
-        return judge(self.plan, steps, self._is_metered)
+        return [scored(unmeasured(n, step), parts, channels) for n, (step, parts) in enumerate(finished, 1)]
 
     def scenario(self, channel: ChannelSettings, scenarios: ScenarioBuilder) -> Scenario:
         scenes = self._scenes[channel.name] = ChannelScenes(self.plan, channel, scenarios)
@@ -110,6 +120,8 @@ class ProcedureRun:
             measurement = _measure(channel, index + 1, scenes, start_s, time_s, step.repeat)
             channel.instruments.supply.check()  # a step that ended in a trip is not kept
             self._keep(channel.index, measurement)
+        channel.switch_off()
+        self._writer.submit(lambda: None).result()  # the last step's result is told before the record closes
 
     def finish(self) -> Results:
         """Once the bench has closed, however it ended: complete the results and write the reports."""
@@ -151,12 +163,27 @@ class ProcedureRun:
 
     def _save_or_trip(self, finished: int) -> None:
         try:
+            self._announce(finished)
             if finished == len(self._finished):  # or a later save is already waiting
                 self._save(self.results)
         except PermissionError:  # on Windows, while someone reads the file; the next step saves again
             pass
         except Exception as error:
             self.bench.latch.trip(SafetyTrip(f"The test's results cannot be written ({error})."))
+
+    def _announce(self, number: int) -> None:
+        steps = self._scored_steps()[:number]
+        step = judge(self.plan, steps, self._is_metered).steps[number - 1]
+        why = step.doubts[:1] if step.status == "invalid" and not self._is_lost else ()
+        mark = " (simulated)" if self._record.manifest.simulated else ""
+        text = " ".join((f"Step {number}{mark} is {step.status}: {step.finding}.", *why))
+        time_s = (step.start_s or 0.0) + step.measuring_s
+        self.bench.tell(Event(time_s=time_s, kind="result", message=text))
+        is_last = number == len(self.plan.steps)
+        if not (self._is_lost or is_last) and (reason := why_lost(self.plan, steps, self._is_metered)):
+            self._is_lost = True
+            message = f"The verdict is already lost, so you can stop the test. {reason}"
+            self.bench.tell(Event(time_s=time_s, level="warning", kind="verdict", message=message))
 
     def _save(self, results: Results) -> None:
         replace_json(self._record.folder / PROGRESS_FILE, Progress(finished=self._finished))
@@ -183,8 +210,9 @@ def _has_instant_link(settings: BenchSettings) -> bool:
 
 def _settle(channel: Channel, scenes: StepScenes, until_s: float) -> None:
     """Shade arrives a few ticks early, so that the supply's own step is not scored."""
-    channel.loop.scene = scenes.settling()
-    settle_with_probe(channel, until_s - _SUPPLY_STEP_TICKS / channel.rate_hz, SETTLING_STEP)
+    settle_with_probe(
+        channel, scenes.settling(), until_s - _SUPPLY_STEP_TICKS / channel.rate_hz, SETTLING_STEP
+    )
     channel.hold(until_s, SETTLING_STEP, scenes.measuring(until_s))
 
 
@@ -201,7 +229,6 @@ def _measure(
         channel.hold(cycle_end_s, number)
         span = loop.tally - cycle_before
         cycles_j.append((span.energy_j, span.available_energy_j))
-    loop.examine_device()
     step_v, step_a = loop.readback_steps
     return Measurement(
         start_s=start_s,

@@ -51,6 +51,10 @@ class Manifest(msgspec.Struct, frozen=True, kw_only=True):
     has_timestamps: bool = False
     """Whether the ticks have the columns for the clock time and the weather's time."""
 
+    @property
+    def simulated(self) -> bool:
+        return any(facts.simulated for facts in self.channels)
+
 
 class Resume(Manifest, frozen=True, kw_only=True):
     """The settings and instruments with which a run went on."""

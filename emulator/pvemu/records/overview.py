@@ -1,13 +1,31 @@
 """A run of any length, boiled down to what a plot can show."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
+from pathlib import Path
+from typing import Protocol
 
 import numpy as np
 
 from pvemu.model.curve import Floats
-from pvemu.records.layout import CurveSample
-from pvemu.records.reader import Record
+from pvemu.records.layout import Checkpoint, CurveSample, Manifest
 from pvemu.records.segments import ROW_TYPE, Rows
+from pvemu.records.summary import Summary
+
+
+class Recorded(Protocol):
+    """What a plot reads from a `Record`."""
+
+    folder: Path
+    manifest: Manifest
+
+    @property
+    def checkpoint(self) -> Checkpoint: ...
+    @property
+    def summary(self) -> Summary: ...
+    @property
+    def curves(self) -> list[CurveSample]: ...
+    def tick_chunks(self, channel: int) -> Iterator[Rows]: ...
 
 
 @dataclass(frozen=True)
@@ -23,7 +41,7 @@ class Overview:
     sample: Rows
 
 
-def overview(record: Record, channel: int = 0, spans: int = 1500, sample_size: int = 4000) -> Overview:
+def overview(record: Recorded, channel: int = 0, spans: int = 1500, sample_size: int = 4000) -> Overview:
     """Reads the ticks once, in pieces, so memory does not grow with the run."""
     tally = record.checkpoint.channels[channel].tally
     span_s = max(tally.duration_s, 1e-3) / spans
@@ -46,7 +64,7 @@ def overview(record: Record, channel: int = 0, spans: int = 1500, sample_size: i
     )
 
 
-def typical_curves(record: Record, channel: int = 0, count: int = 4) -> list[CurveSample]:
+def typical_curves(record: Recorded, channel: int = 0, count: int = 4) -> list[CurveSample]:
     """A few of the run's curves, from the weakest to the strongest."""
     curves = sorted((c for c in record.curves if c.channel == channel), key=lambda c: c.vmp * c.imp)
     picks = np.unique(np.linspace(0, len(curves) - 1, min(count, len(curves))).round().astype(int))

@@ -15,7 +15,7 @@ from pvemu.records import layout
 from pvemu.records.layout import Checkpoint, CurveSample, Manifest, Resume
 from pvemu.records.segments import ADDED_COLUMNS, ROW_TYPE, STARTUP, TICKS, Rows, read_stream
 from pvemu.records.summary import Summary, summarise
-from pvemu.safety.switch_off import DANGER
+from pvemu.safety.restarts import ended_with_alarm
 from pvemu_core.text import read_bytes
 
 if TYPE_CHECKING:
@@ -89,6 +89,9 @@ class Record:
         self.folder = folder.resolve()
         self.manifest = read_json(folder / layout.MANIFEST_FILE, Manifest)
 
+    def __repr__(self) -> str:
+        return f"Record({str(self.folder)!r})"
+
     @property
     def checkpoint(self) -> Checkpoint:
         """The running sums, from which a resume goes on."""
@@ -99,7 +102,8 @@ class Record:
         """The scores. For a run that has not ended, those up to its last checkpoint."""
         path = self.folder / layout.SUMMARY_FILE
         if path.exists():
-            return msgspec.structs.replace(read_json(path, Summary), record=str(self.folder))
+            stored = read_json(path, Summary)
+            return msgspec.structs.replace(stored, record=str(self.folder), simulated=self.manifest.simulated)
         tallies = [state.tally for state in self.checkpoint.channels]
         cause = "The run is still going on, or was killed."
         return summarise(self.folder, self.manifest.channels, tallies, "unfinished", cause)
@@ -122,12 +126,7 @@ class Record:
     @property
     def needs_operator(self) -> bool:
         """Whether it ended in a trip or a call to the bench, after which only a person may start again."""
-        for event in reversed(self.events):
-            if event.output == "on":
-                break
-            if event.level == "alarm" and (event.kind == "trip" or event.message.startswith(DANGER)):
-                return True
-        return self.summary.outcome == "tripped"
+        return ended_with_alarm(self.events) or self.summary.outcome == "tripped"
 
     def ticks(self, channel: int | str = 0, startup: bool = False) -> "pd.DataFrame":
         """One row for each control cycle.

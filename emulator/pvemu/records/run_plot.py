@@ -5,9 +5,8 @@ from typing import TYPE_CHECKING, Any
 
 from pvemu import plotting
 from pvemu.records.layout import PLOT_FILE
-from pvemu.records.overview import Overview, overview, typical_curves
-from pvemu.records.reader import Record
-from pvemu.scoring.grader import DISTANCE_PERCENT
+from pvemu.records.overview import Overview, Recorded, overview, typical_curves
+from pvemu.scoring.thresholds import GOOD_DISTANCE
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -18,13 +17,13 @@ def time_unit(duration_s: float) -> tuple[float, str]:
     return (3600.0, "h") if duration_s > 3 * 3600 else (60.0, "min") if duration_s > 600 else (1.0, "s")
 
 
-def plot_run(record: Record) -> Path:
+def plot_run(record: Recorded) -> Path:
     path = record.folder / PLOT_FILE
     plotting.save_figure(run_figure(record), path)
     return path
 
 
-def run_figure(record: Record) -> "Figure":
+def run_figure(record: Recorded) -> "Figure":
     summary, channels = record.summary, record.manifest.channels
     figure, (sun, plane, power, distance) = plotting.new_figure(2, 2, (12, 7))
     unit_s, unit = time_unit(summary.duration_s)
@@ -46,7 +45,7 @@ def run_figure(record: Record) -> "Figure":
         )
         distance.plot(time, seen.rms_distance_percent, color=colour, lw=0.8)
         _draw_plane(plane, record, index, seen, colour)
-    distance.axhline(DISTANCE_PERCENT[0], color=plotting.GREY, ls=":")
+    distance.axhline(100 * GOOD_DISTANCE, color=plotting.GREY, ls=":")
     for plot, quantity in (
         (sun, "Irradiance, W/m²"),
         (power, "Power, W"),
@@ -58,14 +57,14 @@ def run_figure(record: Record) -> "Figure":
     plane.set_xlim(left=0)
     plane.set_ylim(bottom=0)
     power.legend(loc="best", ncols=1 + len(channels) // 5, fontsize="small")
-    title = ", ".join(dict.fromkeys(facts.module for facts in channels))
+    title = "SIMULATED: " * summary.simulated + ", ".join(dict.fromkeys(facts.module for facts in channels))
     if summary.mppt_efficiency_percent is not None:
         title += f"\nMPPT efficiency {summary.mppt_efficiency_percent:.2f} %, fidelity {summary.fidelity}"
     figure.suptitle(plotting.plain(title))
     return figure
 
 
-def _draw_plane(plane: Any, record: Record, index: int, seen: Overview, colour: str) -> None:
+def _draw_plane(plane: Any, record: Recorded, index: int, seen: Overview, colour: str) -> None:
     plane.plot(seen.sample["voltage_v"], seen.sample["current_a"], ".", color=colour, ms=2, alpha=0.4)
     for curve in typical_curves(record, index, 4 if len(record.manifest.channels) == 1 else 1):
         plane.plot(curve.volts, curve.amps, color=plotting.GREY, lw=1)

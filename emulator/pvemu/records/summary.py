@@ -1,6 +1,6 @@
 """How a run ended, and what it scored."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 import msgspec
@@ -8,6 +8,7 @@ import msgspec
 from pvemu.records.layout import FORMAT, ChannelFacts
 from pvemu.scoring.grader import Score, channel_score, score
 from pvemu.scoring.tally import Tally
+from pvemu_core.notebook import html_table
 
 
 class ChannelScore(Score, frozen=True, kw_only=True):
@@ -30,6 +31,20 @@ class Summary(Score, frozen=True, kw_only=True):
     """The slowest channel's."""
     record: str
     channels: tuple[ChannelScore, ...]
+    simulated: bool = False
+    ripple_note: str = ""
+
+    def __repr__(self) -> str:
+        percent, points = self.mppt_efficiency_percent, self.uncertainty_points
+        efficiency = "no MPPT score" if percent is None else f"MPPT efficiency {percent:.2f} ± {points:.2f} %"
+        state = "simulated, " * self.simulated + self.outcome
+        return f"<Summary: {state}, {self.energy_wh:.4g} Wh, {efficiency}, fidelity {self.fidelity}>"
+
+    def _repr_html_(self) -> str:
+        fields = msgspec.structs.asdict(self).items()
+        rows = [(name, value) for name, value in fields if isinstance(value, float | str)]
+        remarks = [("", text) for text in (*self.doubts, *self.observations)]
+        return html_table("Simulated run" if self.simulated else "Run", [*rows, *remarks])
 
 
 def summarise(
@@ -50,5 +65,17 @@ def summarise(
         rate_hz=min(facts.rate_hz for facts in channels),
         record=str(record),
         channels=tuple(apart),
+        ripple_note=""
+        if joint.mppt_efficiency_percent is None
+        else ripple_note([joint.ripple_loss_points], channels),
+        simulated=any(facts.simulated for facts in channels),
         **msgspec.structs.asdict(joint),
     )
+
+
+def ripple_note(losses_points: Iterable[float | None], channels: Sequence[ChannelFacts]) -> str:
+    """For the line that gives the result: whether a single-phase inverter's ripple loss is in it."""
+    if any(points is not None for points in losses_points):
+        return "The ripple loss is computed from the stated capacitor, and included."
+    is_ideal = all(facts.driver == "ideal" for facts in channels)  # it has the simulated device's own ripple
+    return "" if is_ideal else "Ripple loss is left out (see --device-capacitance)."

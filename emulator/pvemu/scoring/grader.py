@@ -1,47 +1,22 @@
 """The one grader: from a span's sums to its scores, their uncertainty, and how far they can be trusted."""
 
 import math
-from collections.abc import Iterator, Sequence
-from typing import Literal, NamedTuple
+from collections.abc import Sequence
+from typing import Literal
 
 import msgspec
 
+from pvemu.scoring import advice
+from pvemu.scoring import thresholds as rule
 from pvemu.scoring.device import DeviceBehaviour
 from pvemu.scoring.tally import Tally
-from pvemu.scoring.timing import DELAYS_PER_PERIOD, SupplyTiming, time_text
+from pvemu.scoring.timing import SupplyTiming
 
 Fidelity = Literal["good", "fair", "poor", "unknown"]
 _WORST_FIRST: tuple[Fidelity, ...] = ("poor", "unknown", "fair", "good")
-
-# The highest figure that still earns "good", and "fair".
-DISTANCE_PERCENT = (0.5, 2.0)
-UNCERTAINTY_POINTS = (0.5, 2.0)
-LIMITED_PERCENT = (0.0, 1.0)
-FEWEST_READINGS = 10
-_LONGEST_STAIR_S = 0.2
-_LEAST_METERED_FRACTION = 0.9
-_MOST_BATTERY_LIMITED_FRACTION = 0.01
-_LARGEST_SWEEP_LAG_PERCENT = 1.5  # of Voc
-_MOST_JITTER = 0.08  # the RMS of the pauses within one tracker period, as a fraction of it
-_JITTER_DELAYS_PER_PERIOD = 10.0  # a slower tracker averages the pauses out
-_POWER_PER_STEP = 2.0
-_HOPELESS_DELAYS_PER_PERIOD = 1.5
-_VARIATION, _VARIATION_S = 0.25, 30.0  # of the loss, in a span up to so long
-
-UNCERTAINTY_NOTE = (
-    "The ± covers readings that are off the curve, their resolution, and the effect of the loop's delay on "
-    "the tracker. It does not cover the supply's calibration, or ripple that is faster than the readings. "
-    "With sweeps or changing irradiance, a device also varies from run to run. The ± can only estimate that, "
-    "so repeat such a step."
-)
-UNCERTAINTY_IN_SHORT = (
-    "The ± does not cover the supply's calibration, or ripple that is faster than its readings."
-)
-_COARSE_READBACK = "The supply's readback steps are too coarse. Use a supply with a smaller range."
-_SPEED_CURES = (
-    "Use a faster supply or a solar array simulator, or slow the tracker down. "
-    "--law mpp gives the device its power with no MPPT score."
-)
+_LEAST_METERED = 0.9  # of the time
+UNCERTAINTY_NOTE = advice.NOT_COVERED
+_RAMP_S = 30.0  # a hill climber has forgotten one ramp after this time
 
 
 class Score(msgspec.Struct, frozen=True, kw_only=True):
@@ -55,10 +30,15 @@ class Score(msgspec.Struct, frozen=True, kw_only=True):
     mppt_efficiency_percent: float | None
     rms_distance_percent: float | None
     uncertainty_points: float | None
-    """How far the emulator's own error may move the MPPT efficiency, in percentage points."""
+    """How far the MPPT efficiency may be from the device's true one, in percentage points."""
+    uncertainty_parts: dict[str, float] = {}
     fidelity: Fidelity
     doubts: tuple[str, ...]
     """Why the fidelity is not good, or a figure is missing, and what helps."""
+    limited_power_w: float | None = None
+    """The power at which the device limited itself."""
+    ripple_loss_points: float | None = None
+    """Computed from the stated capacitor, and taken off the MPPT efficiency."""
     ac_energy_wh: float | None = None
     conversion_efficiency_percent: float | None = None
     mean_voltage_v: float | None = None
@@ -70,9 +50,77 @@ class Score(msgspec.Struct, frozen=True, kw_only=True):
     """The supply's timing and the device's behaviour, in words."""
 
 
-class _Doubt(NamedTuple):
-    fidelity: Fidelity
-    text: str
+def uncertainty_parts(tally: Tally) -> dict[str, float]:
+    """In percentage points. They add up to the ±, and all but the device's own variation decide the grade."""
+    is_whole_curve = tally.findings.emulation == "curve"
+    parts_j = {
+        "off_curve": abs(tally.off_curve_energy_j),
+        "readback": tally.readback_energy_j,
+        "loop_delay": tally.delay_doubt_j,
+        "unknown_tracker": 0.0 if is_whole_curve else max(tally.loss_j - tally.explained_loss_j, 0.0),
+        "sweeps": tally.sweep_doubt_j + tally.shifted_sweep_j_s / max(tally.lit_s, 1e-9),
+        "not_drawing": tally.idle_doubt_j,
+        "bench_limits": tally.cut_doubt_j,
+        "ripple": rule.RIPPLE_DOUBT * tally.ripple_loss_j,
+        "variation": rule.VARIATION * tally.varying_loss_j / math.sqrt(max(tally.duration_s / _RAMP_S, 1.0)),
+    }
+    return {name: 100 * max(joules, 0.0) / tally.available_energy_j for name, joules in parts_j.items()}
+
+
+def _grade(value: float, good: float, fair: float) -> Fidelity:
+    return "good" if value <= good else "fair" if value <= fair else "poor"
+
+
+def _graded(tally: Tally, parts: dict[str, float]) -> tuple[Fidelity, str]:
+    """The worst grade, and its cause. If two are as bad, the first one explains the other."""
+    bench = {name: points for name, points in parts.items() if name != "variation"}
+    square_j = max(tally.weighted_square_distance_j - tally.explained_square_distance_j, 0.0)
+    distance, findings = math.sqrt(square_j / tally.available_energy_j), tally.findings
+    fresh = tally.duration_s / findings.timing.refresh_s if findings.timing else math.inf
+    has_stairs = findings.curve_update_s > rule.LONGEST_STAIR_S and tally.changing_s > 0
+    grades: list[tuple[Fidelity, str]] = [
+        ("poor" if tally.energy_j < rule.NO_CURRENT * tally.available_energy_j else "good", "no_current"),
+        ("poor" if min(tally.ticks, fresh) < rule.FEWEST_READINGS else "good", "few_readings"),
+        (_grade(sum(bench.values()), rule.GOOD_POINTS, rule.FAIR_POINTS), max(bench, key=bench.__getitem__)),
+        (_grade(distance, rule.GOOD_DISTANCE, rule.FAIR_DISTANCE), "distance"),
+        ("fair" if has_stairs else "good", "stairs"),
+    ]
+    return min(grades, key=lambda grade: _WORST_FIRST.index(grade[0]))
+
+
+def channel_score(tally: Tally) -> Score:
+    """One channel's own, without the output meter, which sees all inputs together."""
+    available_j, findings, is_lit = tally.available_energy_j, tally.findings, tally.lit_s > 0
+    is_limited = tally.self_limited_s > rule.GOOD_POINTS / 100 * tally.duration_s
+    efficiency = distance = None
+    parts: dict[str, float] = {}
+    fidelity: Fidelity = "unknown"
+    cause = "dark" if available_j <= 0 else "law_mpp" if findings.emulation == "peak" else "self_limited"
+    if cause == "self_limited" and not is_limited:
+        efficiency = 100 * (tally.energy_j - tally.ripple_loss_j) / available_j
+        distance = 100 * math.sqrt(max(tally.weighted_square_distance_j, 0.0) / available_j)
+        parts = uncertainty_parts(tally)
+        fidelity, cause = _graded(tally, parts)
+    return Score(
+        ticks=tally.ticks,
+        missed_deadlines=tally.missed_deadlines,
+        duration_s=tally.duration_s,
+        energy_wh=tally.energy_j / 3600,
+        available_energy_wh=available_j / 3600,
+        mppt_efficiency_percent=efficiency,
+        rms_distance_percent=distance,
+        uncertainty_points=sum(parts.values()) if parts else None,
+        uncertainty_parts=parts,
+        fidelity=fidelity,
+        doubts=() if fidelity == "good" else (advice.explanation(cause, tally, parts),),
+        limited_power_w=tally.self_limited_j / tally.self_limited_s or None if is_limited else None,
+        ripple_loss_points=100 * tally.ripple_loss_j / available_j if parts and tally.ripple_loss_j else None,
+        mean_voltage_v=tally.volt_seconds / tally.lit_s if is_lit else None,
+        mean_voc_v=tally.voc_seconds / tally.lit_s if is_lit else None,
+        supply_timing=findings.timing,
+        device_behaviour=findings.device,
+        observations=tuple(advice.observations(findings, efficiency)),
+    )
 
 
 def score(tallies: Sequence[Tally], names: Sequence[str] = (), has_meter: bool = False) -> Score:
@@ -82,280 +130,50 @@ def score(tallies: Sequence[Tally], names: Sequence[str] = (), has_meter: bool =
     if not (has_meter or any(tally.metered_s > 0 for tally in tallies)) or joint.duration_s <= 0:
         return joint
     # A meter may miss part of the span, so its mean power stands for the whole.
-    ac_wh = sum(t.ac_energy_j / t.metered_s * t.duration_s for t in tallies if t.metered_s > 0) / 3600
+    out_wh = sum(t.ac_energy_j / t.metered_s * t.duration_s for t in tallies if t.metered_s > 0) / 3600
     metered = max(tally.metered_s for tally in tallies) / joint.duration_s
-    conversion = 100 * ac_wh / joint.energy_wh if joint.energy_wh > 0 else None
-    if metered < _LEAST_METERED_FRACTION:
-        doubt = f"The AC meter answered for only {100 * metered:.0f} % of the time, so it is not used."
+    conversion = 100 * out_wh / joint.energy_wh if joint.energy_wh > 0 else None
+    if metered < _LEAST_METERED:
+        doubt = f"The output meter answered for only {100 * metered:.0f} % of the time, so it is not used."
     elif conversion is not None and not 0 <= conversion <= 100:
         doubt = (
-            f"The AC meter gave {conversion:.4g} % of the DC energy, so it is not used. Check --meter-scale."
+            f"The output meter gave {conversion:.4g} % of the input, so it is not used. Check --meter-scale."
         )
     else:
-        return msgspec.structs.replace(joint, ac_energy_wh=ac_wh, conversion_efficiency_percent=conversion)
+        return msgspec.structs.replace(joint, ac_energy_wh=out_wh, conversion_efficiency_percent=conversion)
     return msgspec.structs.replace(
-        joint, ac_energy_wh=ac_wh if metered else None, doubts=(*joint.doubts, doubt)
+        joint, ac_energy_wh=out_wh if metered else None, doubts=(*joint.doubts, doubt)
     )
-
-
-def channel_score(tally: Tally) -> Score:
-    """One channel's own, without the AC meter, which sees all inputs together."""
-    available_j, findings = tally.available_energy_j, tally.findings
-    efficiency = distance = uncertainty = None
-    if reason := _why_no_score(tally):
-        doubts = [_Doubt("unknown", reason)]
-    else:
-        efficiency = 100 * tally.energy_j / available_j
-        distance = 100 * math.sqrt(max(tally.weighted_square_distance_j, 0.0) / available_j)
-        off_curve, readback, delay = _off_curve_points(tally), _readback_points(tally), delay_points(tally)
-        uncertainty = math.hypot(off_curve, readback) + delay
-        _, cause = max(
-            (delay, _delay_cause(tally)),
-            (off_curve, "The readings were off the curve: the supply did not follow the setpoints in time."),
-            (readback, _COARSE_READBACK),
-        )
-        doubts = sorted(
-            _doubts(tally, distance, uncertainty, cause), key=lambda d: _WORST_FIRST.index(d.fidelity)
-        )
-        uncertainty += variation_points(tally)  # the device's own, so it does not lower the grade
-    is_lit = tally.lit_s > 0
-    return Score(
-        ticks=tally.ticks,
-        missed_deadlines=tally.missed_deadlines,
-        duration_s=tally.duration_s,
-        energy_wh=tally.energy_j / 3600,
-        available_energy_wh=available_j / 3600,
-        mppt_efficiency_percent=efficiency,
-        rms_distance_percent=distance,
-        uncertainty_points=uncertainty,
-        fidelity=doubts[0].fidelity if doubts else "good",
-        doubts=tuple(doubt.text for doubt in doubts),
-        mean_voltage_v=tally.volt_seconds / tally.lit_s if is_lit else None,
-        mean_voc_v=tally.voc_seconds / tally.lit_s if is_lit else None,
-        supply_timing=findings.timing,
-        device_behaviour=findings.device,
-        observations=(*([str(findings.timing)] if findings.timing else ()), *findings.device.sentences()),
-    )
-
-
-def _off_curve_points(tally: Tally) -> float:
-    return 100 * abs(tally.off_curve_energy_j) / tally.available_energy_j
-
-
-def _readback_points(tally: Tally) -> float:
-    return 100 * tally.readback_energy_j / tally.available_energy_j
-
-
-def delay_points(tally: Tally) -> float:
-    """How much of the device's loss the loop's delay may have caused, in percentage points.
-
-    A misled tracker stays on the curve, so no distance shows this. Until the device is known, it is all.
-    """
-    findings, device, delay_s = tally.findings, tally.findings.device, _delay_s(tally)
-    if findings.emulation != "setpoints" or min(tally.available_energy_j, tally.voc_seconds) <= 0:
-        return 0.0
-    late = min(DELAYS_PER_PERIOD * delay_s / device.period_s, 1.0) if device.period_s else 1.0
-    if tally.changing_s <= 0:  # in steady light a tracker only has to see the slope's sign
-        late **= 3
-    tracking_j = _tracking_loss_j(tally)
-    if device.no_tracking:  # only the pattern of its steps around that point is in doubt
-        step = (device.step_v or 0.0) * tally.lit_s / tally.voc_seconds
-        tracking_j = min(tracking_j, _POWER_PER_STEP * step * tally.available_energy_j)
-    return max(100 * late * tracking_j / tally.available_energy_j, _sweep_points(tally))
-
-
-def variation_points(tally: Tally) -> float:
-    """An estimate of how far the device's own score moves from one run to the next.
-
-    A sweep may fall inside the span or outside. In changing light, the smallest disturbance sends a hill
-    climber along another path.
-    """
-    device = tally.findings.device
-    points = 100 * _VARIATION * _tracking_loss_j(tally) / tally.available_energy_j
-    if not (device.sweep_speed_percent and tally.sweeping_loss_j > 0):
-        points = min(points, UNCERTAINTY_POINTS[1]) if device.period_s and tally.changing_s > 0 else 0.0
-    return points * math.sqrt(_VARIATION_S / max(tally.duration_s, _VARIATION_S))
-
-
-def _tracking_loss_j(tally: Tally) -> float:
-    """Beside the peak that the device was working at."""
-    return max(tally.available_energy_j - tally.energy_j - tally.other_peak_loss_j, 0.0)
-
-
-def _sweep_points(tally: Tally) -> float:
-    """A sweep that ends at the wrong voltage, or on the wrong peak, loses energy until the next one.
-
-    It sees each current late, and a transient of the supply can pass for a peak.
-    """
-    device = tally.findings.device
-    if not device.sweep_speed_percent:
-        return 0.0
-    between = 100 * (1 - (tally.energy_j + tally.sweeping_loss_j) / tally.available_energy_j)
-    late = min(device.sweep_speed_percent * _delay_s(tally) / _LARGEST_SWEEP_LAG_PERCENT, 1.0) ** 2
-    missed = (device.sweep_miss_percent or 0.0) / 2  # on average, while it climbs back
-    return max(late * between, min(between, missed), 0.0)
-
-
-def _delay_s(tally: Tally) -> float:
-    """The loop's delay, with the mean wait that missed deadlines add."""
-    timing = tally.findings.timing
-    return timing.loop_delay_s + _gap_s(tally) if timing else math.inf
-
-
-def _gap_s(tally: Tally) -> float:
-    return max(tally.square_gaps_s2, 0.0) / 2 / tally.duration_s if tally.duration_s > 0 else 0.0
-
-
-def _missed_cause(tally: Tally) -> str:
-    missed = 100 * tally.missed_deadlines / max(tally.ticks + tally.missed_deadlines, 1)
-    return (
-        f"{missed:.1f} % of the deadlines were missed, in pauses long enough to mislead this device. "
-        "Close other programs, lower --rate, or give --priority."
-    )
-
-
-def _delay_cause(tally: Tally) -> str:
-    timing, device = tally.findings.timing, tally.findings.device
-    if timing is None:
-        return (
-            "The supply's timing could not be measured when the output went on. "
-            "Let the device's input discharge before the start, and try pvemu check --live."
-        )
-    if _gap_s(tally) > timing.loop_delay_s:
-        return _missed_cause(tally)
-    delay = f"this supply's loop delay of {time_text(_delay_s(tally))}"
-    if 0 < _sweep_points(tally) == delay_points(tally):
-        return f"The device's sweep may have been misled by {delay}. {_SPEED_CURES}"
-    if device.never_rests and not (device.period_s or device.took_more_power):
-        return (
-            "The voltage never rests, so no tracker steps were seen. Give --device-period if you know it. "
-            "For a fast tracker, use a faster supply or --law mpp."
-        )
-    if device.period_s:
-        return f"The tracker's period of {time_text(device.period_s)} is short beside {delay}. {_SPEED_CURES}"
-    if device.took_more_power:
-        return (
-            "The device took more power as soon as a probe offered it, so its tracker is "
-            f"probably too fast for {delay}. {_SPEED_CURES}"
-        )
-    return (
-        f"No tracker steps were seen, and a tracker that is too fast for {delay} would lose power like this. "
-        "If you know the tracker's period, give --device-period (0 for no tracker). A test with a longer "
-        "--settling-time can probe the device. For a fast tracker, use a faster supply or --law mpp."
-    )
-
-
-def _why_no_score(tally: Tally) -> str | None:
-    if tally.available_energy_j <= 0:
-        return "There was no light to score."
-    if tally.findings.emulation == "peak":
-        return "--law mpp holds the maximum power point for the device, so there is no MPPT score."
-    if tally.battery_limited_s > _MOST_BATTERY_LIMITED_FRACTION * tally.duration_s:
-        return (
-            f"The battery limited the power for {100 * tally.battery_limited_s / tally.duration_s:.0f} % of "
-            "the time. Use a larger or emptier battery (--battery-capacity, --battery-charge) or a higher "
-            "--battery-max-current."
-        )
-    return None
-
-
-def _doubts(tally: Tally, distance: float, uncertainty: float, cause: str) -> Iterator[_Doubt]:
-    findings, timing = tally.findings, tally.findings.timing
-    period_s = None if findings.device.no_tracking else findings.device.period_s
-    if timing and period_s and period_s < _HOPELESS_DELAYS_PER_PERIOD * timing.loop_delay_s:
-        yield _Doubt(
-            "poor",
-            f"The device's tracker is too fast for this supply: it steps every {time_text(period_s)}, and "
-            f"the supply needs at least {time_text(timing.shortest_tracker_period_s)}. {_SPEED_CURES}",
-        )
-    # Pauses make a ramp uneven, which can shake a fast tracker out of running away, and so flatter it.
-    if (
-        timing
-        and period_s
-        and period_s < _JITTER_DELAYS_PER_PERIOD * _delay_s(tally)
-        and tally.changing_s > tally.duration_s / 4
-        and tally.square_gaps_s2 > _MOST_JITTER**2 * period_s * tally.duration_s
-    ):
-        yield _Doubt("poor", _missed_cause(tally))
-    if findings.device.took_more_power and findings.device.sweep_speed_percent:
-        yield _Doubt(
-            "poor",
-            "The device stayed above the peak until a probe moved it, which may have changed when it sweeps. "
-            f"{_SPEED_CURES}",
-        )
-    limited = 100 * tally.limited_s / tally.duration_s if tally.duration_s > 0 else 0.0
-    near_j = max(tally.weighted_square_distance_j - tally.far_square_distance_j, 0.0)
-    graded = 100 * math.sqrt(near_j / tally.available_energy_j)
-    figures = (
-        (uncertainty, UNCERTAINTY_POINTS, f"The efficiency may be off by {uncertainty:.2f} points. {cause}"),
-        (graded, (DISTANCE_PERCENT[0], max(DISTANCE_PERCENT[1], _step_distance(tally))),
-         f"The terminals were {distance:.2f} % (RMS) off the curve. "
-         f"{_distance_cause(tally, distance)}"),
-        (limited, LIMITED_PERCENT, f"The limits cut the curve for {limited:.1f} % of the time. "
-         "Raise --max-voltage or --max-current if the device allows it, or use a smaller array."),
-    )  # fmt: skip
-    for value, (good, fair), text in figures:
-        if value > good:
-            yield _Doubt("poor" if value > fair else "fair", text)
-    if findings.curve_update_s > _LONGEST_STAIR_S and tally.changing_s > 0:
-        yield _Doubt(
-            "fair",
-            f"The instrument takes a new curve only every {findings.curve_update_s:g} s, so the irradiance "
-            "moved in stairs, which a tracker may follow better or worse than a ramp.",
-        )
-    readings = min(tally.ticks, round(tally.duration_s / timing.refresh_s)) if timing else tally.ticks
-    if readings < FEWEST_READINGS:
-        yield _Doubt("poor", f"Only {readings} fresh readings were taken. Measure for longer.")
-
-
-def _step_distance(tally: Tally) -> float:
-    """The RMS distance, in percent, that follows from each of the tracker's steps being answered late."""
-    device = tally.findings.device
-    if not (device.period_s and device.step_v and tally.findings.timing):
-        return 0.0
-    late_fraction = min(DELAYS_PER_PERIOD * _delay_s(tally) / device.period_s, 1.0)
-    return 100 * device.step_v * tally.lit_s / tally.voc_seconds * math.sqrt(late_fraction)
-
-
-def _distance_cause(tally: Tally, distance: float) -> str:
-    device = tally.findings.device
-    if _readback_points(tally) > distance / 2:
-        return _COARSE_READBACK
-    if device.never_rests:
-        return "The device's ripple or control loop is too fast for this supply. Use a faster supply."
-    if device.sweep_speed_percent:
-        return "The supply lags behind the device's sweeps. A faster supply would follow them better."
-    if device.period_s:
-        return f"The device's tracker is too fast for this supply, or its steps too large. {_SPEED_CURES}"
-    if tally.changing_s > 0:
-        return "The supply does not follow the irradiance or the device in time. Use a faster supply."
-    return "The supply does not follow its setpoints. Check its calibration, its leads and --law."
 
 
 def _joined(apart: Sequence[Score], names: Sequence[str]) -> Score:
     lit = [own for own in apart if own.available_energy_wh > 0]
     available_wh = sum(own.available_energy_wh for own in lit)
 
-    def mean(field: str, power: int = 1) -> float | None:
-        values = [(getattr(own, field), own.available_energy_wh) for own in lit]
-        if not values or any(value is None for value, _ in values):
-            return None
-        return float((sum(value**power * wh for value, wh in values) / available_wh) ** (1 / power))
+    def mean(values: Sequence[float | None], power: int = 1) -> float | None:
+        known = [
+            v**power * own.available_energy_wh for v, own in zip(values, lit, strict=True) if v is not None
+        ]
+        return float((sum(known) / available_wh) ** (1 / power)) if lit and len(known) == len(lit) else None
 
     def labelled(field: str) -> tuple[str, ...]:
         pairs = zip(names, apart, strict=True)
         return tuple(f"Channel {name}: {text}" for name, own in pairs for text in getattr(own, field))
 
+    named = lit[0].uncertainty_parts if lit and all(own.uncertainty_parts for own in lit) else {}
     return Score(
         ticks=sum(own.ticks for own in apart),
         missed_deadlines=sum(own.missed_deadlines for own in apart),
         duration_s=max(own.duration_s for own in apart),
         energy_wh=sum(own.energy_wh for own in apart),
         available_energy_wh=available_wh,
-        mppt_efficiency_percent=mean("mppt_efficiency_percent"),
-        rms_distance_percent=mean("rms_distance_percent", 2),
-        uncertainty_points=mean("uncertainty_points"),
+        mppt_efficiency_percent=mean([own.mppt_efficiency_percent for own in lit]),
+        rms_distance_percent=mean([own.rms_distance_percent for own in lit], 2),
+        uncertainty_points=mean([own.uncertainty_points for own in lit]),
+        uncertainty_parts={name: mean([own.uncertainty_parts[name] for own in lit]) or 0.0 for name in named},
         fidelity=min((own.fidelity for own in lit or apart), key=_WORST_FIRST.index),
         doubts=labelled("doubts"),
+        limited_power_w=sum(own.limited_power_w or 0.0 for own in apart) or None,
+        ripple_loss_points=mean([own.ripple_loss_points for own in lit]),
         observations=labelled("observations"),
     )

@@ -1,4 +1,4 @@
-"""Finding a tracker's period and step in the voltage readings."""
+"""Evidence that the tracker is slow: regular steps of the voltage, with rests between them."""
 
 import math
 from array import array
@@ -9,15 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from pvemu.model.curve import Floats
+from pvemu.scoring import thresholds as rule
 
-FEWEST_READINGS_A_STEP = 2.5
-_WINDOW = 512
-_AVERAGES = (1, 4, 16)  # ticks in each value of a window
-_BLOCKS = 16
-_FEWEST_STEPS = 5
-_IN_PHASE = 0.6  # a sine, such as aliased ripple, reaches 0.5
-_CONTRAST = 4.0
-_FORGET_AFTER_STEPS, _FORGET_AFTER_S = 500, 60.0
+_WINDOW, _BLOCKS = 512, 16
+_AVERAGES = (1, 4, 16, 64)  # ticks in each value of a window
 
 
 class Steps(NamedTuple):
@@ -28,25 +23,25 @@ class Steps(NamedTuple):
 def find_steps(volts: Floats, spacing_s: float, refresh_s: float) -> Steps | None:
     """The longest period at which the voltage moves briefly and then rests, in evenly spaced readings."""
     count = (len(volts) - 1) // _BLOCKS * _BLOCKS
-    if not count:
+    if count <= 0:
         return None
     volts = volts[-count - 1 :]
     moves = (np.diff(volts) ** 2).reshape(_BLOCKS, -1)
     totals = moves.sum(axis=1, keepdims=True)
-    if len(busy := np.sort(totals[totals > 0])) < _FEWEST_STEPS:
+    if len(busy := np.sort(totals[totals > 0])) < rule.FEWEST_STEPS:
         return None
-    moves /= np.maximum(totals, busy[len(busy) // 2])  # so that a sweep counts no more than a step
+    moves /= np.maximum(totals, busy[len(busy) // 2])  # so that one large move counts no more than a step
     size = 8 * _WINDOW
     spectrum = np.fft.rfft(moves.ravel(), size) / moves.sum()
     cycle = size / count  # the lines from one cycle in the window to the next
     lowest = math.ceil(1.5 * cycle)
-    highest = int(size * spacing_s / max(spacing_s, refresh_s) / FEWEST_READINGS_A_STEP)
-    in_phase = np.abs(spectrum[lowest:highest])
-    if len(in_phase) < _BLOCKS or not in_phase.max() > max(_IN_PHASE, _CONTRAST * np.median(in_phase)):
+    in_phase = np.abs(spectrum[lowest : int(size * min(spacing_s / refresh_s, 1) / rule.READINGS_PER_STEP)])
+    # A few moves by chance lift every line, and so the median too.
+    if len(in_phase) < _BLOCKS or not in_phase.max() > max(rule.IN_PHASE, 4 * np.median(in_phase)):
         return None
     line = int(np.argmax(in_phase > 0.85 * in_phase.max()))  # the harmonics are as strong as the first line
     line = lowest + line + int(np.argmax(in_phase[line : line + int(cycle)]))
-    if line < _FEWEST_STEPS * cycle:
+    if line < rule.FEWEST_STEPS * cycle:
         return None
     period = size / line
     first_rest = (0.6 - np.angle(spectrum[line]) / (2 * math.pi)) * period + 1
@@ -58,46 +53,57 @@ def find_steps(volts: Floats, spacing_s: float, refresh_s: float) -> Steps | Non
 
 
 class StepWatch:
-    """Keeps the recent readings, and looks for steps in them on several time scales."""
+    """Finds steps in the recent readings, and checks in each batch that they still explain the voltage."""
 
-    def __init__(self, tick_s: float) -> None:
+    def __init__(self, tick_s: float, refresh_s: float) -> None:
+        self._tick_s, self._refresh_s = tick_s, max(refresh_s, tick_s)
+        self._forget()
+
+    def _forget(self) -> None:
         self.steps: Steps | None = None
-        """The last that were found, until the device has long been moving without them."""
-        self.typical_jump_v = 0.0
-        """From one reading to the next."""
-        self._tick_s, self._unconfirmed_s = tick_s, 0.0
         self._times_s, self._volts = array("d"), array("d")
-        self._batches: deque[tuple[float, float]] = deque(maxlen=_WINDOW)
+        self._means: deque[tuple[float, float]] = deque()
+        self._due_s = self._moved_s = self._neared_s = -math.inf
+        self._rest_v, self._least_gap_v, self._has_arrived = 0.0, math.inf, False
 
-    def add(self, times_s: Sequence[float], volts: Sequence[float], mean_v: float, moving_s: float) -> None:
-        """`moving_s` is the part of the batch in which steps should have shown."""
+    def add(self, times_s: Sequence[float], volts: Sequence[float], peak_v: float, least_v: float) -> bool:
+        """Whether `steps` account for where the device is. `least_v` is the smallest step that can show."""
+        now_s, mean_v = times_s[-1], sum(volts) / len(volts)
+        if self.steps and self._is_out_of_reach(self.steps, now_s, mean_v):
+            self._forget()
         self._times_s.extend(times_s)
         self._volts.extend(volts)
-        self._batches.append((times_s[-1], mean_v))
-        self._unconfirmed_s += moving_s
+        if now_s >= self._due_s:
+            self.look(least_v)
+        if not (steps := self.steps):
+            return False
+        if max(max(volts) - self._rest_v, self._rest_v - min(volts)) > steps.size_v / 2:
+            self._moved_s, self._rest_v = now_s, volts[-1]
+        # While it still nears the peak, its loss depends on where it began, which the supply may have caused.
+        if (gap_v := abs(mean_v - peak_v)) < self._least_gap_v - steps.size_v / 2:
+            self._least_gap_v, self._neared_s = gap_v, now_s
+        self._has_arrived |= gap_v < steps.size_v or now_s - self._neared_s > 2 * steps.period_s
+        return self._has_arrived and now_s - self._moved_s <= rule.MEMORY_PERIODS * steps.period_s
 
-    def look(self, refresh_s: float, smallest_v: float) -> None:
+    def look(self, least_v: float) -> None:
+        """Search the readings on several time scales. It takes a millisecond, so it is not done often."""
         most, tick_s = _WINDOW * _AVERAGES[-1], self._tick_s
         del self._times_s[:-most], self._volts[:-most]
-        now_s = self._times_s[-1]
-        ticks = min(int((now_s - self._times_s[0]) / tick_s) + 1, most)
-        volts = np.interp(
-            now_s - tick_s * np.arange(ticks)[::-1], np.array(self._times_s), np.array(self._volts)
-        )
-        self.typical_jump_v = float(np.median(np.abs(np.diff(volts[-_WINDOW:], prepend=volts[-1]))))
-        views = [
-            (volts[-min(ticks // n, _WINDOW) * n :].reshape(-1, n).mean(axis=1), n * tick_s)
-            for n in _AVERAGES
-            if ticks >= n
-        ]
-        batch_s = (now_s - self._batches[0][0]) / max(len(self._batches) - 1, 1)
-        if batch_s > _AVERAGES[-1] * tick_s:
-            views.append((np.array([mean_v for _, mean_v in self._batches]), batch_s))
-        for series, spacing_s in views:
-            if (steps := find_steps(series, spacing_s, refresh_s)) and steps.size_v > smallest_v:
-                self.steps, self._unconfirmed_s = steps, 0.0
+        if not self._times_s:
+            return
+        now_s, seen_s = self._times_s[-1], self._times_s[-1] - self._times_s[0]
+        self._due_s = now_s + max(seen_s / 16, 0.5)
+        grid_s = now_s - tick_s * np.arange(min(int(seen_s / tick_s) + 1, most))[::-1]
+        volts = np.interp(grid_s, np.array(self._times_s), np.array(self._volts))
+        for n in (n for n in _AVERAGES if n <= len(volts)):
+            means = volts[-min(len(volts) // n, _WINDOW) * n :].reshape(-1, n).mean(axis=1)
+            if (steps := find_steps(means, n * tick_s, self._refresh_s)) and steps.size_v > least_v:
+                self.steps = steps
                 return
-        if self.steps and self._unconfirmed_s > max(
-            _FORGET_AFTER_STEPS * self.steps.period_s, _FORGET_AFTER_S
-        ):
-            self.steps = None
+
+    def _is_out_of_reach(self, steps: Steps, now_s: float, mean_v: float) -> bool:
+        self._means.append((now_s, mean_v))
+        while len(self._means) > 2 and self._means[1][0] <= now_s - 2 * steps.period_s:
+            self._means.popleft()
+        then_s, then_v = self._means[0]
+        return abs(mean_v - then_v) > rule.REACH * steps.size_v * max((now_s - then_s) / steps.period_s, 2)

@@ -1,95 +1,75 @@
-"""Finding a device's sweeps: wide excursions from its working voltage. Voltages are fractions of Voc."""
+"""Finding a device's sweeps: wide and quick moves, there and back. Voltages are fractions of Voc."""
 
 import msgspec
 
-from pvemu.scoring.device import NO_CURRENT, DeviceBehaviour
+from pvemu.scoring import thresholds as rule
+from pvemu.scoring.device import DeviceBehaviour
 from pvemu.scoring.tally import Tally
 
-SWEEP_SPAN = 0.18
-_BEGINS = 0.08
-_CALM, _CALM_S = 0.03, 3.0
-_LONGEST_S = 120.0
-
-
-class _Excursion:
-    def __init__(self, began: Tally, level: float) -> None:
-        self.began, self.lowest, self.highest = began, level, level
-        self.fall = self.square_fall_per_s = 0.0
-        self.slow_spans, self.has_jumped = 0, False
-
-    @property
-    def is_sweep(self) -> bool:
-        """A hill climber that runs away on a ramp goes as far, but never jumps."""
-        return self.has_jumped and self.highest - self.lowest > SWEEP_SPAN
+_CALM_S = 3.0  # a sweep has ended when the voltage has stayed near one level for so long
 
 
 class SweepWatch:
-    """Takes the tallies of one short span after another."""
+    """Takes one batch after another, from the first that finds the input open."""
 
     def __init__(self) -> None:
-        self._total = self._calm_from = self._first = self._last = Tally()
-        self._working: float | None = None
-        self._efficiency = self._calm_level = self._last_lowest = 0.0
-        self._excursion: _Excursion | None = None
-        self._count, self._duration_s, self._cost_j = 0, 0.0, 0.0
-        self._speed = 0.0
-        self.worst_landing = 0.0
-        """The largest fraction of the power by which a fast sweep has ended beside a peak."""
+        self.speed = self.cost_s = 0.0
+        """Of the latest sweep: its fall in a second, and its loss in seconds of the available power."""
+        self._found, self._last_sweep = DeviceBehaviour(), (0.0, 0.0, 0.0)
+        self._now_s = self._calm_s = self._calm_level = self._last = 0.0
+        self._begin(2.0, 0.0)
 
-    def add(self, span: Tally, lowest: float, highest: float, has_fixed_peaks: bool) -> bool:
-        """Returns whether the voltage is moving fast in an excursion, or the input is open."""
-        before, level, working = self._total, span.volt_seconds / span.voc_seconds, self._working
-        now = self._total = before + span
-        fall, self._last_lowest = max(self._last_lowest - lowest, 0.0), lowest
-        is_open = span.energy_j < NO_CURRENT * span.available_energy_j
-        is_fast = is_open or max(highest - lowest, fall) > _CALM
-        if not self._excursion and working is not None and max(highest - working, working - lowest) > _BEGINS:
-            self._excursion, self._calm_from = _Excursion(before, working), now
-        if away := self._excursion:
-            away.lowest, away.highest = min(away.lowest, lowest), max(away.highest, highest)
-            away.has_jumped |= is_fast
-            away.fall += fall
-            away.square_fall_per_s += fall * fall / span.lit_s
-            if (
-                away.is_sweep and away.fall > _BEGINS
-            ):  # weighted by distance, so a slow way back hardly counts
-                self._speed = away.square_fall_per_s / away.fall
-        if is_open or abs(level - self._calm_level) > _CALM:
-            self._calm_level, self._calm_from = level, now
-        elif now.lit_s - self._calm_from.lit_s >= _CALM_S:
-            if away and away.is_sweep:
-                self._count_sweep(away.began, self._calm_from - away.began)
-            self._working, self._excursion = level, None
-            self._efficiency = span.energy_j / span.available_energy_j
-        if away and away.is_sweep and self._speed * span.lit_s > _CALM:
-            away.slow_spans = 0 if is_fast else away.slow_spans + 1
-            if away.slow_spans == 2 and has_fixed_peaks:
-                loss_j = span.available_energy_j - span.energy_j - span.other_peak_loss_j
-                self.worst_landing = max(self.worst_landing, loss_j / span.available_energy_j)
-        return bool(away) and is_fast
+    def _begin(self, lowest: float, highest: float) -> None:
+        self._began_s, self._lowest, self._highest, self._is_quick = self._now_s, lowest, highest, False
+        self._rise = self._fall = self._fallen = self._square_fall_per_s = self._lost_s = (
+            self._calm_lost_s
+        ) = 0.0
 
-    def _count_sweep(self, began: Tally, sweep: Tally) -> None:
-        if sweep.lit_s < _LONGEST_S:
-            self._first, self._last = self._first if self._count else began, began
-            self._count += 1
-            self._duration_s += sweep.lit_s
-            self._cost_j += max(self._efficiency * sweep.available_energy_j - sweep.energy_j, 0.0)
-
-    def described(self, device: DeviceBehaviour) -> DeviceBehaviour:
-        """`device` with its sweeps. The speed is known before the first of them has ended."""
-        device = msgspec.structs.replace(
-            device,
-            sweep_speed_percent=100 * self._speed or None,
-            sweep_miss_percent=100 * self.worst_landing or None,
+    def add(self, span: Tally, lowest: float, highest: float, step: float) -> bool:
+        """Returns whether the voltage is moving quickly in a sweep. `step` is the tracker's, if known."""
+        self._now_s += span.lit_s
+        if not self._last and lowest < 1 - rule.SWEEP_SPAN / 2:  # the supply's own soft start
+            return False
+        width = max(rule.SWEEP_SPAN, 6 * step)  # a hill climber swings over three steps by itself
+        fall, is_quick = max(self._last - lowest, 0.0), max(highest, self._last) - lowest > width / 6
+        self._last, self._fallen = max(lowest, 1e-9), self._fallen + fall
+        self._square_fall_per_s += fall * fall / span.lit_s  # by distance, so a slow way back hardly counts
+        self._rise, self._fall = (
+            max(self._rise, highest - self._lowest),
+            max(self._fall, self._highest - lowest),
         )
-        if not (count := self._count):
-            return device
-        between, cost_j = self._last - self._first, self._cost_j / count
-        return msgspec.structs.replace(
-            device,
-            sweeps=count,
-            sweep_interval_s=between.lit_s / (count - 1) if count > 1 else None,
-            sweep_duration_s=self._duration_s / count,
-            sweep_cost_wh=cost_j / 3600,
-            sweep_cost_percent=100 * cost_j * (count - 1) / between.available_energy_j if count > 1 else None,
+        self._lowest, self._highest = min(self._lowest, lowest), max(self._highest, highest)
+        self._is_quick |= is_quick  # a hill climber that runs away on a ramp is slow
+        self._lost_s += span.loss_j / span.available_energy_j * span.lit_s
+        is_open = span.energy_j < rule.NO_CURRENT * span.available_energy_j
+        if is_open or max(highest - self._calm_level, self._calm_level - lowest) > width / 2.5:
+            self._calm_level, self._calm_s, self._calm_lost_s = (
+                (lowest + highest) / 2,
+                self._now_s,
+                self._lost_s,
+            )
+        is_sweep = self._is_quick and min(self._fall, self._rise) > width
+        if is_sweep:
+            self.speed, self.cost_s = self._square_fall_per_s / self._fallen, self._calm_lost_s
+        else:
+            self.speed, self.cost_s, _ = self._last_sweep
+        if self._now_s - self._calm_s >= _CALM_S:
+            if is_sweep:
+                self._count(span.available_energy_j / span.lit_s)
+            self._begin(lowest, highest)
+        return self.speed > 0 and (is_quick or is_open)
+
+    def _count(self, available_w: float) -> None:
+        interval_s = self._began_s - self._last_sweep[2] if self._found.sweeps else None
+        self._last_sweep = self.speed, self.cost_s, self._began_s
+        self._found = DeviceBehaviour(
+            sweeps=self._found.sweeps + 1,
+            sweep_interval_s=interval_s,
+            sweep_duration_s=self._calm_s - self._began_s,
+            sweep_cost_wh=self.cost_s * available_w / 3600,
+            sweep_cost_percent=interval_s and 100 * self.cost_s / interval_s,
         )
+
+    @property
+    def behaviour(self) -> DeviceBehaviour:
+        return msgspec.structs.replace(self._found, sweep_speed_percent=100 * self.speed or None)

@@ -9,9 +9,6 @@ import msgspec
 from pvemu.scoring.device import DeviceBehaviour
 from pvemu.scoring.timing import SupplyTiming
 
-FARTHEST_GRADED = 0.1
-"""A larger distance counts as this in the grade, or one jump in irradiance would decide it."""
-
 
 class Findings(msgspec.Struct, frozen=True, kw_only=True):
     """What has been found out about a channel's supply and device."""
@@ -44,23 +41,38 @@ class Tally(msgspec.Struct, frozen=True):
     """The time for which the curve reached past the limits and was cut."""
     ac_energy_j: float = 0.0
     metered_s: float = 0.0
-    far_square_distance_j: float = 0.0
-    """The part of the squared distance that lies beyond `FARTHEST_GRADED`."""
+    explained_square_distance_j: float = msgspec.field(default=0.0, name="far_square_distance_j")
+    """The part of the squared distance that a tracker's steps, or a jump of the irradiance, explain."""
     lit_s: float = 0.0
     """The time that the sums of voltage and current cover."""
     voc_seconds: float = 0.0
     changing_s: float = 0.0
     """The time in which the curve was changing."""
-    other_peak_loss_j: float = 0.0
-    """The energy lost by working at a lower peak of a shaded curve."""
-    sweeping_loss_j: float = 0.0
-    """The energy lost while a sweep was moving fast."""
     square_gaps_s2: float = 0.0
     """The squares of the pauses that missed deadlines caused."""
-    battery_limited_s: float = 0.0
-    """The time for which a simulated device's battery could not take all the power."""
+    self_limited_s: float = msgspec.field(default=0.0, name="battery_limited_s")
+    """The time for which the device limited its own power."""
+    self_limited_j: float = 0.0
+    """The energy that it drew meanwhile."""
+    explained_loss_j: float = 0.0
+    """The loss that is shown to be the device's own, or that one of the next four sums holds."""
+    delay_doubt_j: float = 0.0
+    sweep_doubt_j: float = 0.0
+    idle_doubt_j: float = 0.0
+    cut_doubt_j: float = 0.0
+    shifted_sweep_j_s: float = 0.0
+    """The cost of one sweep that the supply may move into or out of the span, times time."""
+    varying_loss_j: float = 0.0
+    """The loss on ramps and in sweeps, which differs from run to run."""
+    ripple_loss_j: float = 0.0
+    """Computed from the stated capacitor. The readings do not hold it."""
     findings: Findings = Findings()
     """As known at the span's end. It is no sum: the later tally's stands."""
+
+    @property
+    def loss_j(self) -> float:
+        """What the curve gives at its peak, minus what it gives at the measured voltages."""
+        return max(self.available_energy_j - self.energy_j + self.off_curve_energy_j, 0.0)
 
     def __add__(self, later: "Tally") -> "Tally":
         return self._combine(operator.add, later, later.findings)

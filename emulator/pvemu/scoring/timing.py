@@ -2,8 +2,9 @@
 
 import msgspec
 
-DELAYS_PER_PERIOD = 2.0
-"""A tracker sees the curve's slope only if it waits this many loop delays between its steps."""
+from pvemu.scoring.thresholds import DELAYS_PER_PERIOD, DELAYS_PER_PERIOD_ON_RAMPS
+
+__all__ = ["DELAYS_PER_PERIOD", "SupplyTiming", "time_text"]
 
 
 class SupplyTiming(msgspec.Struct, frozen=True, kw_only=True):
@@ -24,7 +25,8 @@ class SupplyTiming(msgspec.Struct, frozen=True, kw_only=True):
         return (
             f"Fresh readings every {time_text(self.refresh_s)}. A setpoint shows after "
             f"{time_text(self.setpoint_delay_s)}. Trackers with a period of "
-            f"{time_text(self.shortest_tracker_period_s)} or more can be scored."
+            f"{time_text(self.shortest_tracker_period_s)} or more can be scored in steady irradiance, and of "
+            f"{time_text(DELAYS_PER_PERIOD_ON_RAMPS * self.loop_delay_s)} or more on ramps."
         )
 
 

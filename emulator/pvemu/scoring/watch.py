@@ -1,42 +1,20 @@
-"""Finding the device's behaviour in the readings."""
+"""Which of the device's loss is its own, batch by batch. Without evidence, all of it is in doubt."""
 
 import math
 from collections import deque
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
+from msgspec.structs import replace
 
 from pvemu.model.curve import Curve, Peak
-from pvemu.scoring.device import NO_CURRENT, DeviceBehaviour, NoTracking, StatedDevice
-from pvemu.scoring.steps import FEWEST_READINGS_A_STEP, StepWatch, find_steps
+from pvemu.scoring import thresholds as rule
+from pvemu.scoring.device import DeviceBehaviour, StatedDevice
+from pvemu.scoring.power_limit import LimitWatch
+from pvemu.scoring.ripple import ripple_loss_w
+from pvemu.scoring.steps import Steps, StepWatch, find_steps
 from pvemu.scoring.sweeps import SweepWatch
-from pvemu.scoring.tally import Tally
-from pvemu.scoring.timing import SupplyTiming
-
-# Voltages and currents are fractions of Voc and Isc.
-_STILL = 0.003
-_SMALLEST_STEP = 0.0005
-_ABOVE_PEAK = 0.01
-_FAR_BELOW_PEAK = 0.85  # of its voltage
-_OPEN_CIRCUIT = 0.9
-_ON_CURVE, _SAME_POINT = 0.01, 0.03
-_LONGEST_MOVE_S = 1.1
-_SMALL_CAPACITOR_DELAY_S = 0.01  # only a supply as quick as this is taken to have a small capacitor
-
-_TWILIGHT = 0.02  # of the highest power
-_SPANS_KEPT = 512
-_LONGEST_PAUSE_S, _LONGEST_PAUSE_TICKS = 10.0, 512  # between two examinations
-
-
-def is_above_peak(curve: Curve, voltage_v: float) -> bool:
-    """Whether the voltage is where a loop that is too slow drives a tracker: above the nearest peak."""
-    return voltage_v > nearest_peak(curve, voltage_v).voltage_v + _ABOVE_PEAK * curve.voc
-
-
-def _is_far_below_peak(curve: Curve, voltage_v: float) -> bool:
-    """A supply's large capacitor rewards each step down, and so drives a fast tracker there."""
-    return voltage_v < _FAR_BELOW_PEAK * nearest_peak(curve, voltage_v).voltage_v
+from pvemu.scoring.tally import Findings, Tally
 
 
 def nearest_peak(curve: Curve, voltage_v: float) -> Peak:
@@ -44,160 +22,160 @@ def nearest_peak(curve: Curve, voltage_v: float) -> Peak:
     return min(curve.peaks, key=lambda peak: abs(peak.voltage_v - voltage_v))
 
 
-class _Span(NamedTuple):
-    end_s: float
-    voltage_v: float
-    is_changing: bool
-    curve: Curve
-
-
 class DeviceWatch:
-    """Takes each batch of readings, and examines them now and then. It never touches the supply."""
+    """Takes each batch of readings, and never touches the supply."""
 
     def __init__(self, tick_s: float, stated: StatedDevice) -> None:
-        self.timing: SupplyTiming | None = None
         self.readback_step_v = 0.0
-        self.behaviour = DeviceBehaviour()
-        self._tick_s, self._stated_s = tick_s, stated.period_s
-        self._step_watch, self._sweeps = StepWatch(tick_s), SweepWatch()
-        self._spans: deque[_Span] = deque(maxlen=_SPANS_KEPT)
-        self._began_s = self._due_s = self._highest_w = self._sweeps_from_w = 0.0
-        self._was_open = self._has_drawn = False
-        self._is_still, self._still_at_v = False, 0.0
-        self._last_v, self._moving_s, self._has_wandered = 0.0, 0.0, False
-        self._fits_fixed_loads = {"voltage", "current", "resistance"}
-        self._first_point: tuple[float, float] | None = None
-        self._took_probe: bool | None = None
-        self._probed_at_v = 0.0
+        self._tick_s, self._stated = tick_s, stated
+        self.begin(Findings())
 
     @staticmethod
     def rehearse() -> None:
-        """Load what an examination needs, before the output is on."""
+        """Load what a search for steps needs, before the output is on."""
         find_steps(np.arange(256.0) // 8, 1.0, 1.0)
 
-    def begin(self, time_s: float) -> None:
-        """Other conditions begin, in which the device may settle elsewhere."""
-        self._began_s, self._is_still, self._took_probe = time_s, False, None
-        self._sweeps.worst_landing = 0.0
+    def begin(self, findings: Findings, is_ideal: bool = False) -> None:
+        """The output goes on. Nothing that was seen before counts."""
+        self._findings, self._is_ideal, timing = findings, is_ideal, findings.timing
+        self._refresh_s = max(timing.refresh_s if timing else 0.0, self._tick_s)
+        self._steps, self._sweeps = StepWatch(self._tick_s, self._refresh_s), SweepWatch()
+        self._limit = LimitWatch()
+        self._last_steps: Steps | None = None
+        self._at_peak: deque[bool] = deque(maxlen=240)  # a minute of batches
+        self._last_v = self._last_w = self._lit_s = self._steady_s = self._since_jump_s = self._pause_s = 0.0
+        self._is_contradicted = self._never_rests = self._has_blip = False
+        self._last_volts: Sequence[float] = ()
 
-    def note_probe(self, took_more_power: bool, is_drawing: bool) -> None:
-        if is_drawing or took_more_power:
-            self._took_probe, self._probed_at_v = took_more_power, self._spans[-1].voltage_v
-        else:  # it may yet start
-            self._has_drawn = False
+    @property
+    def may_track(self) -> bool:
+        return self._stated.period_s != 0 or self._is_contradicted
 
-    def recent_volts(self, last_s: float) -> list[float]:
-        """The batches' means."""
-        return [span.voltage_v for span in self._spans if span.end_s >= self._spans[-1].end_s - last_s]
+    def _behaviour(self) -> DeviceBehaviour:
+        steps, stated_s = self._last_steps, None if self._is_contradicted else self._stated.period_s
+        return replace(
+            self._sweeps.behaviour,
+            period_s=steps.period_s if steps else stated_s or None,
+            is_period_stated=bool(stated_s and not steps),
+            is_statement_contradicted=self._is_contradicted,
+            step_v=steps.size_v if steps else None,
+            no_tracking="stated" if stated_s == 0 else None,
+            never_rests=self._never_rests,
+            shortest_visible_period_s=rule.READINGS_PER_STEP * self._refresh_s,
+        )
 
-    def note_readings(
-        self, curve: Curve, volts: Sequence[float], amps: Sequence[float], span_s: float
-    ) -> None:
-        """Takes every batch, those of the start-up too."""
-        if not curve.pmp > 0:
-            return
-        if not (self._was_open and self._has_drawn):
-            for voltage_v, current_a in zip(volts, amps, strict=True):
-                if current_a >= NO_CURRENT * curve.isc:
-                    self._has_drawn = True
-                elif voltage_v > _OPEN_CIRCUIT * curve.voc and not self._was_open:
-                    # A converter sees an open circuit before it starts. A fixed load never does.
-                    self._was_open, self._has_drawn = True, False
-        if self._fits_fixed_loads and not self._was_open:
-            every = 1 + len(volts) // 5
-            for voltage_v, current_a in zip(volts[::every], amps[::every], strict=True):
-                if curve.distance(voltage_v, current_a) < _ON_CURVE:
-                    self._compare_with_fixed_loads(voltage_v, current_a, curve)
-        is_moving = abs(volts[-1] - self._last_v) > _STILL * curve.voc + self.readback_step_v
-        self._moving_s = self._moving_s + span_s if is_moving and amps[-1] > NO_CURRENT * curve.isc else 0.0
-        self._has_wandered |= self._moving_s > _LONGEST_MOVE_S
-        self._last_v = volts[-1]
-
-    def add(self, span: Tally, curve: Curve, times_s: Sequence[float], volts: Sequence[float]) -> bool:
-        """Takes every scored batch. Returns whether the device was in the middle of a sweep."""
+    def weigh(self, span: Tally, curve: Curve, times_s: Sequence[float], volts: Sequence[float]) -> Tally:
+        """The batch's tally, with its doubts."""
+        span = replace(span, findings=self._findings)
         if not (span.available_energy_j > 0 and curve.pmp > 0):
-            return False
-        mean_v = span.volt_seconds / span.lit_s
-        is_resting = self._is_still or span.energy_j < NO_CURRENT * span.available_energy_j
-        self._highest_w = max(self._highest_w, curve.pmp)  # so that a dim evening does not outweigh the day
-        moving_s = 0.0 if is_resting else span.available_energy_j / self._highest_w
-        self._step_watch.add(times_s, volts, mean_v, moving_s)
-        self._spans.append(_Span(times_s[-1], mean_v, span.changing_s > 0, curve))
-        # At dawn and dusk, capacitors that charge and drain would pass for sweeps.
-        if _TWILIGHT * curve.pmp > self._sweeps_from_w:
-            self._sweeps, self._sweeps_from_w = SweepWatch(), curve.pmp
-        is_sweeping = curve.pmp > _TWILIGHT * self._highest_w and self._sweeps.add(
-            span, min(volts) / curve.voc, max(volts) / curve.voc, not (curve.has_steps and span.changing_s)
-        )
-        if times_s[-1] >= self._due_s:
-            self.examine()
-        return is_sweeping
+            return span
+        lit_s, available_j = span.lit_s, span.available_energy_j
+        change = abs(curve.pmp - self._last_w) / max(curve.pmp, self._last_w)
+        self._last_w, self._lit_s = curve.pmp, self._lit_s + lit_s
+        self._steady_s = 0.0 if span.changing_s else self._steady_s + lit_s
+        self._since_jump_s = 0.0 if change > 2 * rule.STEEP_RAMP_PER_S else self._since_jump_s + lit_s
+        if self.may_track and self._limit.add(span.energy_j / lit_s, available_j / lit_s):
+            span = replace(span, self_limited_s=lit_s)
+        if span.self_limited_s:
+            span = replace(span, self_limited_j=span.energy_j * span.self_limited_s / lit_s)
+        if self._stated.capacitance_f:
+            span = self._with_ripple(span, curve, self._stated.capacitance_f)
+        if self.may_track and span.changing_s:
+            span = replace(span, varying_loss_j=span.loss_j)
+        if self._is_ideal:
+            return span
+        period_s = self._period_in_evidence(span, curve, times_s, volts)
+        step_v = self._last_steps.size_v if self._last_steps else 0.0
+        is_sweeping = self._sweeps.add(span, *(v / curve.voc for v in (min(volts), max(volts), step_v)))
+        self._findings = replace(self._findings, device=self._behaviour())
+        span = replace(span, findings=self._findings)
+        if is_sweeping:
+            span = replace(span, varying_loss_j=span.loss_j)
+        if (period_s and math.isfinite(period_s)) or is_sweeping or self._since_jump_s < self._settling_s:
+            span = replace(span, explained_square_distance_j=span.weighted_square_distance_j)
+        if span.limited_s:
+            return replace(span, explained_loss_j=span.loss_j, cut_doubt_j=span.loss_j)
+        if self._findings.emulation == "curve" or span.self_limited_s:
+            return replace(span, explained_loss_j=span.loss_j)
+        return self._with_delay_doubts(span, curve, period_s, is_sweeping, change / lit_s)
 
-    def examine(self) -> None:
-        refresh_s, never_rests = max(self.timing.refresh_s if self.timing else 0.0, self._tick_s), False
-        if self._spans:
-            now_s, voc = self._spans[-1].end_s, self._spans[-1].curve.voc
-            longest_s = max(_LONGEST_PAUSE_S, _LONGEST_PAUSE_TICKS * self._tick_s)
-            self._due_s = now_s + min(max((now_s - self._began_s) / 4, 1.0), longest_s)
-            self._look_for_rest()
-            self._step_watch.look(refresh_s, max(1.5 * self.readback_step_v, _SMALLEST_STEP * voc))
-            never_rests = self._step_watch.typical_jump_v > _STILL * voc + self.readback_step_v
-        steps, stated_s = self._step_watch.steps, self._stated_s
-        # What was seen overrules a statement that would make the score look better.
-        is_stated = bool(stated_s and not (steps and steps.period_s < 0.8 * stated_s))
-        self.behaviour = self._sweeps.described(
-            DeviceBehaviour(
-                period_s=stated_s if is_stated else steps.period_s if steps else None,
-                is_period_stated=is_stated,
-                step_v=steps.size_v if steps else None,
-                no_tracking=self._no_tracking(),
-                never_rests=never_rests,
-                took_more_power=bool(self._took_probe) and not self._is_still,
-                shortest_visible_period_s=FEWEST_READINGS_A_STEP * refresh_s,
-            )
-        )
+    @property
+    def _delay_s(self) -> float:
+        return self._findings.timing.loop_delay_s if self._findings.timing else math.inf
 
-    def _no_tracking(self) -> NoTracking | None:
-        if self._took_probe is False:
-            return "probed"
-        if self._step_watch.steps or self._stated_s:
+    @property
+    def _settling_s(self) -> float:
+        """The time in which the loop brings the terminals back to a curve that has jumped."""
+        return 0.25 + 8 * (self._delay_s if self._findings.timing else self._tick_s)
+
+    def _period_in_evidence(
+        self, span: Tally, curve: Curve, times_s: Sequence[float], volts: Sequence[float]
+    ) -> float | None:
+        """The tracker's period as this batch supports it: infinite for no tracker, and None if unknown."""
+        mean_v, stated_s = span.volt_seconds / span.lit_s, self._stated.period_s
+        peak = nearest_peak(curve, mean_v)
+        least_v = max(1.5 * self.readback_step_v, rule.SMALLEST_STEP * curve.voc)
+        is_stepping = self._steps.add(times_s, volts, peak.voltage_v, least_v)
+        steps = self._steps.steps
+        self._last_steps = steps or self._last_steps
+        still_v = rule.STILL * curve.voc + self.readback_step_v
+        has_moved, self._last_v = abs(mean_v - self._last_v) > still_v, mean_v
+        self._never_rests = float(np.median(np.abs(np.diff(volts, prepend=mean_v)))) > still_v / 3
+        both, self._last_volts = [*self._last_volts, *volts], volts
+        # Such a blip may be an open input. The supply's capacitor takes the current, so no loss shows.
+        self._has_blip = (
+            max(both) - min(both) - abs(both[-1] - both[0]) > still_v / 2 and not self._never_rests
+        )
+        self._at_peak.append(mean_v * curve.current(mean_v) > (1 - rule.AT_PEAK) * peak.power_w)
+        if stated_s is not None and steps and steps.period_s < 0.8 * (stated_s or math.inf):
+            self._is_contradicted = True
+        if span.energy_j < rule.NEAR_VOC * span.available_energy_j:
             return None
-        if self._stated_s == 0:
-            return "stated"
-        if not self._has_drawn:
-            return "idle"
-        if self._fits_fixed_loads and self._first_point and not (self._was_open or self._took_probe):
-            return "passive"
-        return "still" if self._is_still else None
+        if is_stepping and steps:
+            return min(steps.period_s, stated_s or math.inf)
+        if stated_s is None or self._is_contradicted:
+            return None
+        if stated_s == 0:
+            is_restless = has_moved or max(volts) - min(volts) > 2 * still_v
+            return None if is_restless and self._steady_s > self._settling_s else math.inf
+        has_had_time = self._lit_s >= rule.FEWEST_STEPS * stated_s
+        holds_peak = has_had_time and 2 * sum(self._at_peak) > len(self._at_peak)
+        return stated_s if holds_peak or stated_s < rule.DELAYS_PER_PERIOD * self._delay_s else None
 
-    def _compare_with_fixed_loads(self, voltage_v: float, current_a: float, curve: Curve) -> None:
-        """A fixed load meets every curve at the same voltage, current or resistance."""
-        first_v, first_a = self._first_point = self._first_point or (voltage_v, current_a)
-        v, i = voltage_v / curve.voc, current_a / curve.isc
-        v0, i0 = first_v / curve.voc, first_a / curve.isc
-        misses = {"voltage": v - v0, "current": i - i0, "resistance": (v * i0 - i * v0) / math.hypot(v0, i0)}
-        self._fits_fixed_loads = {kind for kind in self._fits_fixed_loads if abs(misses[kind]) < _SAME_POINT}
+    def _with_delay_doubts(
+        self, span: Tally, curve: Curve, period_s: float | None, is_sweeping: bool, slope_per_s: float
+    ) -> Tally:
+        loss_j, available_j = span.loss_j, span.available_energy_j
+        delay_s = self._delay_s + span.square_gaps_s2 / 2 / span.lit_s  # the mean wait in missed deadlines
+        self._pause_s = max(0.9 * self._pause_s, math.sqrt(span.square_gaps_s2))  # felt for some seconds
+        sweep_share = (
+            min(self._sweeps.speed * delay_s / rule.SWEEP_LAG, 1.0) ** 2 if self._sweeps.speed else 0.0
+        )
+        span = replace(span, shifted_sweep_j_s=sweep_share * self._sweeps.cost_s * available_j)
+        if is_sweeping:
+            return replace(span, explained_loss_j=loss_j, sweep_doubt_j=sweep_share * loss_j)
+        if span.energy_j < rule.NO_CURRENT * available_j:
+            return replace(span, explained_loss_j=loss_j, idle_doubt_j=loss_j)
+        # Which peak of a shaded curve it works at was decided by a sweep, or by none.
+        other_j = min((curve.pmp - nearest_peak(curve, self._last_v).power_w) * span.lit_s, loss_j)
+        span = replace(span, sweep_doubt_j=sweep_share * other_j)
+        flattery_j = rule.FLATTERY * available_j * min(slope_per_s / rule.STEEP_RAMP_PER_S, 1.0) ** 2
+        if period_s is None:  # all its loss is in doubt, and on a ramp at least what the delay may hide
+            hidden_j = available_j * min(delay_s / span.lit_s, 1.0) if self._has_blip else 0.0
+            return replace(span, explained_loss_j=min(loss_j - max(flattery_j, hidden_j), 0.0))
+        delays = period_s / delay_s if math.isfinite(period_s) else math.inf
+        if delays < rule.DELAYS_PER_PERIOD:
+            doubt_j = max(loss_j, rule.FLATTERY * available_j)
+        else:  # the share of the supply's answer that is still missing when the tracker measures
+            doubt_j = (loss_j - other_j) * math.exp(1 - delays)
+            is_uneven = delays < rule.DELAYS_PER_PERIOD_ON_RAMPS or self._pause_s > rule.PAUSE * period_s
+            doubt_j += flattery_j * is_uneven
+        return replace(span, explained_loss_j=loss_j, delay_doubt_j=doubt_j)
 
-    def _look_for_rest(self) -> None:
-        """A tracker that outruns the loop can look still too, but not near the peak."""
-        half_s = (self._began_s + self._spans[-1].end_s) / 2
-        spans = [span for span in self._spans if span.end_s > half_s]
-        if not spans:
-            return
-        by_voltage = sorted(spans, key=lambda span: span.voltage_v)
-        low, high = by_voltage[len(spans) // 8], by_voltage[-1 - len(spans) // 8]
-        is_steady = not any(span.is_changing for span in spans)
-        has_risen = is_steady and high.voltage_v > self._probed_at_v + _SAME_POINT * high.curve.voc
-        if self._took_probe is False and (has_risen or (is_steady and self._moving_s > _LONGEST_MOVE_S)):
-            self._took_probe = None
-        is_quick = self.timing and self.timing.setpoint_delay_s <= _SMALL_CAPACITOR_DELAY_S
-        may_have_been_driven = self._has_wandered or not is_quick
-        if high.voltage_v - low.voltage_v > _STILL * high.curve.voc + self.readback_step_v:
-            self._is_still = False
-        elif not (
-            is_above_peak(high.curve, high.voltage_v)
-            or (may_have_been_driven and _is_far_below_peak(low.curve, low.voltage_v))
-        ):
-            self._is_still, self._still_at_v = len(spans) > 1, high.voltage_v
-        elif abs(high.voltage_v - self._still_at_v) > _ABOVE_PEAK * high.curve.voc:
-            self._is_still = False  # or else it is the peak that has moved
+    def _with_ripple(self, span: Tally, curve: Curve, farads: float) -> Tally:
+        mean_v = span.volt_seconds / span.lit_s
+        ripple_j = ripple_loss_w(curve, mean_v, farads, self._stated.grid_frequency_hz) * span.lit_s
+        # Fast readings show a part of the ripple, as energy above the curve. It must not count twice.
+        swing_j = span.loss_j - (curve.pmp - mean_v * curve.current(mean_v)) * span.lit_s
+        off_curve_j = span.off_curve_energy_j - min(max(swing_j, 0.0), ripple_j)
+        return replace(span, ripple_loss_j=ripple_j, off_curve_energy_j=off_curve_j)

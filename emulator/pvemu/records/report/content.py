@@ -11,7 +11,7 @@ from pvemu.records.layout import FORMAT, ChannelFacts
 from pvemu.records.reader import Record
 from pvemu.records.report.results import Results, read_results
 from pvemu.records.summary import Summary
-from pvemu.scoring.grader import UNCERTAINTY_NOTE
+from pvemu.scoring.advice import NOT_COVERED
 
 MOST_EVENTS = 200
 
@@ -32,11 +32,11 @@ class Run(msgspec.Struct, frozen=True, kw_only=True):
     events_left_out: int
     serial_number: str = ""
     operator: str = ""
-    uncertainty_note: str = UNCERTAINTY_NOTE
+    uncertainty_note: str = NOT_COVERED
 
     @property
     def title(self) -> str:
-        return self.test.title if self.test else "Run"
+        return self.test.title if self.test else "Run" + ", SIMULATED" * self.summary.simulated
 
 
 class Difference(msgspec.Struct, frozen=True, kw_only=True):

@@ -1,10 +1,11 @@
 """Writing a report in the form that a file's name asks for."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 
 import msgspec
 
+from pvemu.errors import InputError
 from pvemu.records.layout import write_whole
 from pvemu.records.reader import Record
 from pvemu.records.report.content import Report, build_report
@@ -18,6 +19,15 @@ FORMS = ("html", "json", "csv", "xml")
 def default_paths(record: Record, baseline: Record | None = None) -> dict[str, Path]:
     stem = f"compared-with-{baseline.folder.name}" if baseline else "report"
     return {form: record.folder / f"{stem}.{form}" for form in FORMS}
+
+
+def refresh_reports(record: Record, warn: Callable[[str], None]) -> None:
+    """Write again the reports in a record's folder, which were made before the run ended."""
+    try:
+        if targets := [item for item in default_paths(record).items() if item[1].exists()]:
+            write_reports(record, targets)
+    except (OSError, InputError) as error:
+        warn(f"The report in {record.folder} is out of date ({error}). Run 'pvemu report' again.")
 
 
 def write_reports(

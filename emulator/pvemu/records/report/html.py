@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 from pvemu.records.reader import Record
 from pvemu.records.report.content import Run, build_report
 from pvemu.records.report.results import Figure
+from pvemu.scoring import advice
 
 if TYPE_CHECKING:
     import matplotlib.figure
@@ -34,6 +35,7 @@ def render_html(record: Record, baseline: Record | None = None) -> str:
         trim_blocks=True,
         lstrip_blocks=True,
     )
+    environment.globals.update(parts_text=advice.parts_text)
     environment.filters.update(number=_number, clock=_clock, picture=_data_uri)
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph")  # a name in a script that the plots' font lacks

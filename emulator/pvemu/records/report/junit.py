@@ -26,6 +26,7 @@ def _suite(run: Run) -> Element:
     suite = Element("testsuite", name=run.title, timestamp=run.started[:19], time=f"{summary.duration_s:.3f}")
     properties = SubElement(suite, "properties")
     named = {"device": run.device, "record": run.id, "outcome": summary.outcome}
+    named["simulated"] = str(summary.simulated).lower()
     for name, value in (named | {"serial_number": run.serial_number, "operator": run.operator}).items():
         SubElement(properties, "property", name=name, value=value)
     if run.test:
@@ -40,6 +41,7 @@ def _suite(run: Run) -> Element:
 
 
 def _add_test(suite: Element, test: Results) -> None:
+    SubElement(suite, "system-out").text = test.verdict_line
     for step in test.steps:
         # A step's own limits are cases of their own, so that no failure counts twice.
         status = "measured" if step.status == "failed" else step.status
@@ -58,5 +60,7 @@ def _add_case(suite: Element, group: str, name: str, status: Status, text: str, 
     case = SubElement(suite, "testcase", classname=group, name=name, time=f"{time_s:.3f}")
     if status in ("passed", "measured"):
         SubElement(case, "system-out").text = text
+    elif status == "limited" and group != "Limits":  # a limit that rests on it is still an error
+        SubElement(case, "skipped", message=text)
     else:
         SubElement(case, "failure" if status == "failed" else "error", type=status, message=text)

@@ -10,11 +10,12 @@ from pvemu.records.reader import Record, read_json
 from pvemu.scoring.device import DeviceBehaviour
 from pvemu.scoring.grader import Fidelity, Score
 from pvemu.scoring.timing import SupplyTiming
+from pvemu_core.notebook import html_table
 
 RESULTS_FILE = "results.json"
 TestKind = Literal["static", "dynamic", "shading", "own"]
-Status = Literal["passed", "failed", "invalid", "not measured", "measured"]
-"""`measured` is a valid score that has no limit."""
+Status = Literal["passed", "failed", "invalid", "not measured", "measured", "limited"]
+"""`measured` is a valid score that has no limit. `limited` is no score: the device limited its own power."""
 Verdict = Literal["passed", "failed", "invalid", "incomplete", "measured"]
 
 
@@ -53,6 +54,9 @@ class StepResult(msgspec.Struct, frozen=True, kw_only=True):
     """The run's time at which the measuring began."""
     mppt_efficiency_percent: float | None = None
     uncertainty_points: float | None = None
+    uncertainty_parts: dict[str, float] = {}
+    limited_power_w: float | None = None
+    ripple_loss_points: float | None = None
     conversion_efficiency_percent: float | None = None
     overall_efficiency_percent: float | None = None
     energy_wh: float | None = None
@@ -78,6 +82,19 @@ class StepResult(msgspec.Struct, frozen=True, kw_only=True):
     @property
     def title(self) -> str:
         return f"{self.table}: {self.name}"
+
+    @property
+    def finding(self) -> str:
+        if self.limited_power_w:
+            return f"the device limits its power to {self.limited_power_w:.4g} W"
+        if self.mppt_efficiency_percent is None:
+            return "no score"
+        return (
+            f"{self.mppt_efficiency_percent:.2f} ± {self.uncertainty_points:.2f} %, fidelity {self.fidelity}"
+        )
+
+    def __repr__(self) -> str:
+        return f"<Step {self.number}, {self.title}: {self.finding}, {self.status}>"
 
 
 class TableOutline(msgspec.Struct, frozen=True, kw_only=True):
@@ -148,6 +165,7 @@ class Results(msgspec.Struct, frozen=True, kw_only=True):
     format: int = FORMAT
     name: str
     quick: bool
+    simulated: bool = False
     verdict: Verdict
     reason: str
     mppt_efficiency_percent: float | None
@@ -163,7 +181,23 @@ class Results(msgspec.Struct, frozen=True, kw_only=True):
 
     @property
     def title(self) -> str:
-        return f"{self.name} (quick form)" if self.quick else self.name
+        return self.name + " (quick form)" * self.quick + ", SIMULATED" * self.simulated
+
+    @property
+    def verdict_line(self) -> str:
+        return f"{self.title}: {self.verdict.upper()}. {self.reason}"
+
+    def __repr__(self) -> str:
+        percent = self.mppt_efficiency_percent
+        headline = "" if percent is None else f", MPPT efficiency {percent:.2f} %"
+        return f"<Results of {self.title}: {self.verdict}{headline}, {len(self.steps)} steps>"
+
+    def _repr_html_(self) -> str:
+        rows = [
+            (s.number, s.title, s.mppt_efficiency_percent, s.uncertainty_points, s.fidelity, s.status)
+            for s in self.steps
+        ]
+        return html_table(self.verdict_line, rows, ("Step", "Name", "MPPT, %", "±", "Fidelity", "Result"))
 
     @property
     def exit_code(self) -> int:
@@ -184,4 +218,6 @@ class Results(msgspec.Struct, frozen=True, kw_only=True):
 def read_results(record: Record) -> Results | None:
     """None for a record that is not a test's."""
     path = record.folder / RESULTS_FILE
-    return read_json(path, Results) if path.exists() else None
+    if not path.exists():
+        return None
+    return msgspec.structs.replace(read_json(path, Results), simulated=record.manifest.simulated)

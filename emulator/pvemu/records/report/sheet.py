@@ -16,7 +16,7 @@ _COLUMNS = (
     "overall_efficiency_percent", "energy_wh", "available_energy_wh", "duration_s", "found",
     "time_to_peak_s", "at_peak_percent", "rms_distance_percent", "ticks", "missed_deadlines",
     "readback_step_v", "readback_step_a", "fidelity", "remarks", "serial_number", "operator",
-    "cycle_spread_points", "scanned",
+    "cycle_spread_points", "scanned", "simulated", "limited_power_w", "ripple_loss_points",
 )  # fmt: skip
 
 
@@ -29,7 +29,11 @@ def render_csv(report: Report) -> str:
         for row in (*_rows(run), *(_difference_rows(report) if run is report else ())):
             remarks = " ".join(row.get("doubts", ()))
             cells = {"remarks": remarks, **row, "run": run.id, "device": run.device}
-            cells |= {"serial_number": run.serial_number, "operator": run.operator}
+            cells |= {
+                "serial_number": run.serial_number,
+                "operator": run.operator,
+                "simulated": run.summary.simulated,
+            }
             writer.writerow({key: _cell(value) for key, value in cells.items()})
     return text.getvalue()
 

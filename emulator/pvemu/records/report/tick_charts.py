@@ -15,7 +15,7 @@ from pvemu.records.report.results import StepResult
 from pvemu.records.report.score_charts import WIDTH_IN, Chart, as_label
 from pvemu.records.run_plot import time_unit
 from pvemu.records.segments import ROW_TYPE, Rows
-from pvemu.scoring.grader import DISTANCE_PERCENT
+from pvemu.scoring.thresholds import GOOD_DISTANCE
 
 MOST_CHANNELS_DRAWN = 8
 _MOST_CURVES, _MOST_PANELS, _PANEL_COLUMNS = 24, 12, 3
@@ -125,7 +125,7 @@ def _history(seen: Overview, run: Run) -> Chart:
     unit_s, unit = time_unit(run.summary.duration_s)
     _draw_power(power, seen.time_s / unit_s, seen.available_power_w, seen.power_w)
     distance.plot(seen.time_s / unit_s, seen.rms_distance_percent, color=plotting.GREEN, lw=0.8)
-    distance.axhline(DISTANCE_PERCENT[0], color=plotting.GREY, ls=":")
+    distance.axhline(100 * GOOD_DISTANCE, color=plotting.GREY, ls=":")
     top = min(1.1 * distance.dataLim.y1, _HIGHEST_DISTANCE_PERCENT)  # or one step of light flattens the rest
     distance.set(xlabel=f"Time, {unit}", ylabel="Off curve, %", ylim=(0, top), xmargin=0)
     return Chart("Power against available power, and the emulator's distance from the curve.", figure)

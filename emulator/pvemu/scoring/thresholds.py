@@ -1,0 +1,58 @@
+"""Every number that decides whether a score is trusted, with its reason. D is the loop's delay."""
+
+GOOD_POINTS, FAIR_POINTS = 0.5, 2.0
+"""The bench's part of the ±. Good trackers differ by 0.5 point; 2 points still tell good from bad."""
+GOOD_DISTANCE, FAIR_DISTANCE = 0.005, 0.02
+"""The same shares, for readings that are off the curve with no step or sweep to explain it."""
+FEWEST_READINGS = 10
+"""With fewer fresh readings, a single one decides more than a tenth of the score."""
+LONGEST_STAIR_S = 0.2
+"""An array simulator that holds each curve for longer moves a ramp of 100 W/m²/s in stairs of over 2 %."""
+
+DELAYS_PER_PERIOD = 2.0
+"""The supply answers a step after D, and the tracker then needs as long again to measure the answer."""
+DELAYS_PER_PERIOD_ON_RAMPS = 3.0
+"""On a ramp it compares the size of two changes, not only a sign: one more D takes the answer to 95 %."""
+FLATTERY = 0.1
+"""A loop that is too slow can also help a tracker. A 20 ms hill climber gained 10 points on a ramp."""
+STEEP_RAMP_PER_S = 0.05
+"""The slope of that ramp, as a share of the power. The loss on a ramp goes with the slope squared."""
+PAUSE = 0.2
+"""Of the tracker's period. A longer pause in a ramp turns a tracker back that would have run away."""
+
+FEWEST_STEPS = 5
+"""Five moves fall in phase by chance once in 25 times (e to the power of -5 × 0.8²)."""
+IN_PHASE = 0.6
+"""How much of the voltage's movement must fall at one phase. A sine, such as aliased ripple, gives 0.5."""
+READINGS_PER_STEP = 2.5
+"""Two readings a period are the Nyquist limit, and a step needs a rest after it."""
+SMALLEST_STEP = 0.0005
+"""Of Voc. A 12-bit converter cannot step by less than two counts and still measure the result."""
+REACH = 2.0
+"""A voltage that moves over twice as fast as the known steps allow is moved by something else."""
+MEMORY_PERIODS = 10.0
+"""Steps count for this long after the last one. A tracker at the end of its range skips every second."""
+
+NO_CURRENT = 0.01
+"""Of the available power. Below it the input is open: a supply's current readback is no more exact."""
+NEAR_VOC = 0.1
+"""Of the available power. A fast tracker is driven below it, so nothing seen there counts as evidence."""
+AT_PEAK = 0.01
+"""The loss under which a device is at the peak. A too fast tracker does not stay there."""
+STILL = 0.01
+"""Of Voc. A load with no tracker moves less than this under a steady curve."""
+
+SWEEP_SPAN = 0.18
+"""Of Voc. A sweep or a Voc sample covers at least the way from the peak to Voc."""
+SWEEP_LAG = 0.015
+"""Of Voc. A sweep that moves this far within D finds the peak so far off that it loses 0.3 point."""
+
+LIMIT_BAND = 0.015
+"""A limited power stays this close to its mean, while a tracker's follows the irradiance..."""
+LIMIT_SWING = 0.08
+"""...as it rises and falls by at least this share, which is more than the band's width."""
+
+VARIATION = 0.5
+"""A hill climber's loss on one ramp lies between none and twice the mean: a deviation of half the mean."""
+RIPPLE_DOUBT = 0.25
+"""Of the computed ripple loss. An electrolytic capacitor's ±20 % and the tracker's own reaction move it."""
