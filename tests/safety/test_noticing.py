@@ -48,6 +48,7 @@ def test_an_output_that_is_dead_from_the_start_trips(monkeypatch, driver):
         {"load": "short"},
         {"load": "current:0.9", "law": "i-from-v"},
         {"driver": "keysight-e4360", "load": "inverter"},
+        {"driver": "keysight-e4360", "load": "short"},  # its smallest curve gives current in the dark
     ],
     ids=str,
 )

@@ -1,11 +1,11 @@
 """One supply with its loop, assembled from a channel's settings."""
 
-import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import msgspec
 
+from pvemu.bench.following_check import FollowingCheck
 from pvemu.bench.instruments import Instruments
 from pvemu.bench.scenario import Scenario
 from pvemu.bench.settings import BenchSettings, ChannelSettings
@@ -16,7 +16,6 @@ from pvemu.control.loop import Loop
 from pvemu.control.pacing import TimedReading, measure_pace
 from pvemu.control.scene import Scene
 from pvemu.control.steering import CurveSteering, SetpointSteering
-from pvemu.control.tick import PACKED_TICK, Tick
 from pvemu.errors import SafetyTrip
 from pvemu.events import Event, Level
 from pvemu.model.array import Array
@@ -26,7 +25,6 @@ from pvemu.records.layout import ChannelFacts
 from pvemu.records.recorder import CURVE_POINTS, Recorder
 from pvemu.records.status import ChannelStatus
 from pvemu.safety.envelope import Envelope
-from pvemu.safety.following import FollowingWatch, Sample
 from pvemu.safety.guardian import Guardian
 from pvemu.safety.latch import Halted, Latch
 from pvemu.safety.limits import TerminalWatch
@@ -38,9 +36,7 @@ from pvemu_drivers.interfaces import ArraySimulator, StreamingSupply
 
 _IDEAL_BATCH_S = 2.0
 _DELAYS_TO_SETTLE = 8
-_PATIENCE_S, _UNTIMED_DELAY_S = 2.0, 0.3
-_METER_ERROR_OF_CURVE, _METER_ERROR_OF_RATING = 0.01, 0.003
-_TABLE_ERROR = 0.05  # of Voc: an array simulator only approaches the steep parts of a curve
+_UNTIMED_DELAY_S = 0.3
 
 
 @dataclass(frozen=True)
@@ -88,7 +84,7 @@ class Channel:
         )
         self._warnings: set[str] = set()
         self._safety_due_s = 0.0
-        self._following: FollowingWatch | None = None
+        self._following: FollowingCheck | None = None
         widest = self.envelope.widest(sized_for)
         self.output.look_at_terminals(limits, widest, instruments.clock)
         self.output.prepare(limits)
@@ -218,9 +214,8 @@ class Channel:
         began_s = self._switch_on_and_time(first_curve, readings)
         _, startup_s = self._shared.meet(self._startup_s(began_s))
         if isinstance(supply, ArraySimulator):
-            self._following = None  # its curve is scaled down during the soft start
+            self._begin_following_check(supply.min_update_s)
             loop.start_up(curve_steering, Findings(curve_update_s=supply.min_update_s), began_s, startup_s)
-            self._following = self._new_following_watch(supply.min_update_s)
         else:
             self._start_law(first_curve, began_s, startup_s, readings)
 
@@ -288,26 +283,14 @@ class Channel:
         assert isinstance(supply, StreamingSupply)
         law.risen = RISE if readings and curve.pmp > 0 else 0.0
         findings = Findings(emulation="setpoints" if law.gives_score else "peak", timing=self.timing)
-        self._following = self._new_following_watch(
-            self.timing.loop_delay_s if self.timing else _UNTIMED_DELAY_S
-        )
-        self.loop.start_up(
-            SetpointSteering(supply, law, self.loop.limits), findings, began_s, startup_s, readings
-        )
+        steering = SetpointSteering(supply, law, self.loop.limits)
+        self._begin_following_check(self.timing.loop_delay_s if self.timing else _UNTIMED_DELAY_S)
+        self.loop.start_up(steering, findings, began_s, startup_s, readings)
 
-    def _new_following_watch(self, delay_s: float) -> FollowingWatch | None:
-        if self.settings.supply.is_ideal:
-            return None
-        supply, curve = self.instruments.supply, self.scenario.reference
-        offset_v = max(
-            _METER_ERROR_OF_CURVE * curve.voc, _METER_ERROR_OF_RATING * (supply.rated_voltage_v or 0)
-        )
-        offset_a = max(
-            _METER_ERROR_OF_CURVE * curve.isc, _METER_ERROR_OF_RATING * (supply.rated_current_a or 0)
-        )
-        return FollowingWatch(
-            _PATIENCE_S + _DELAYS_TO_SETTLE * max(delay_s, self.loop.period_s), offset_v, offset_a
-        )
+    def _begin_following_check(self, delay_s: float) -> None:
+        if not self.settings.supply.is_ideal:
+            supply, delay_s = self.instruments.supply, max(delay_s, self.loop.period_s)
+            self._following = FollowingCheck(supply, self.scenario.reference, delay_s)
 
     def _switch_on_and_time(self, first_curve: Curve, log: list[TimedReading]) -> float:
         """Time the supply, if that is still to do, and wait for the others. Returns the time of switch-on."""
@@ -349,29 +332,11 @@ class Channel:
     def _deliver(self, batch: Batch) -> None:
         self._recorder.add_batch(self.index, batch)
         self.output.beat(BATCH_S)
-        self._watch_following(batch)
+        self.output.latest_v = self.loop.latest.voltage_v if self.loop.latest else 0.0
         if batch.tally.limited_s > 0:
             self._warn("The curve has reached past the limits, and the setpoints are being cut there.")
-
-    def _watch_following(self, batch: Batch) -> None:
-        latest = self._sample(batch.rows[-1], batch.curve)
-        self.output.latest_v, rated_w = latest.voltage_v, self.instruments.supply.rated_power_w
-        if not (watch := self._following):
-            return
-        watch.steps, watch.rated_power_w = self.loop.readback_steps, rated_w or math.inf
-        samples = (
-            [self._sample(row, batch.curve) for row in batch.rows] if watch.fault_in(latest) else [latest]
-        )
         try:
-            watch.look(self.instruments.clock.now(), samples)
-        except SafetyTrip as trip:
+            if self._following:
+                self._following.look(self.instruments.clock.now(), batch, self.loop.readback_steps)
+        except SafetyTrip as trip:  # the loop may be on its way out with another error
             self._shared.latch.trip(trip, f"Channel {self.name}" if self._shared.settings.channel else "")
-
-    def _sample(self, row: bytes, curve: Curve) -> Sample:
-        tick = Tick(*PACKED_TICK.unpack(row))
-        set_a = tick.set_current_a
-        if self._following and not self._timer and tick.current_a < set_a:
-            # An array simulator's current limit is its curve. Up to Isc, more than that is no fault.
-            shifted_v = max(tick.voltage_v, 0.0) + _TABLE_ERROR * curve.voc
-            set_a = max(float(curve.current(shifted_v)) if shifted_v < curve.voc else 0.0, tick.current_a)
-        return Sample(tick.voltage_v, tick.current_a, tick.set_voltage_v, set_a)

@@ -18,6 +18,7 @@ from pvemu.errors import SafetyTrip
 
 _ON_EDGE, _INSIDE, _BEYOND = 0.97, 0.88, 1.2  # fractions of a setpoint
 _UNMOVED, _PROGRESS = 0.03, 0.01  # likewise
+_LOWEST_OFFSETS = 4  # some supplies cannot be set to zero, and still give this much current
 _Fault = Literal["too low", "too high"]
 
 
@@ -28,6 +29,14 @@ class Sample(NamedTuple):
     set_current_a: float
 
 
+class _Spell(NamedTuple):
+    """A fault that goes on, with the sample in which the readings last came closer to the setpoints."""
+
+    fault: _Fault
+    nearest: Sample
+    since_s: float
+
+
 @dataclass
 class FollowingWatch:
     """Trips when the readings are plainly too low or too high for `patience_s`, and come no closer."""
@@ -36,20 +45,18 @@ class FollowingWatch:
     offset_v: float
     """How far a reading may be wrong, apart from its steps. Likewise `offset_a`."""
     offset_a: float
+    rated_power_w: float = math.inf
     steps: tuple[float, float] = (0.0, 0.0)
     """Of the voltage and the current readings."""
-    rated_power_w: float = math.inf
     _on_edge: Sample | None = None
     """The latest sample in which the supply held a limit."""
-    _fault: _Fault | None = None
-    _nearest: Sample = Sample(0.0, 0.0, 0.0, 0.0)  # noqa: RUF009 (it is immutable)
-    _nearest_at_s: float = 0.0
+    _spell: _Spell | None = None
 
     def fault_in(self, sample: Sample) -> _Fault | None:
         volts, amps, set_v, set_a = sample
         error_v, error_a = self.offset_v + self.steps[0], self.offset_a + self.steps[1]
-        is_pushing = amps > error_a and volts - error_v > _BEYOND * set_v
-        if is_pushing or amps - error_a > _BEYOND * set_a:
+        is_pushing = amps > _LOWEST_OFFSETS * self.offset_a + self.steps[1]
+        if is_pushing and (volts - error_v > _BEYOND * set_v or amps - error_a > _BEYOND * set_a):
             return "too high"
         if set_v <= 0 or set_a <= 0 or volts * amps > _INSIDE * self.rated_power_w:
             return None
@@ -62,11 +69,13 @@ class FollowingWatch:
         latest, faults = samples[-1], set(map(self.fault_in, samples))
         fault = faults.pop() if len(faults) == 1 else None
         volts, amps, set_v, set_a = latest
-        if not fault and (volts >= _ON_EDGE * set_v or amps >= _ON_EDGE * set_a):
-            self._on_edge = latest
-        if not fault or fault != self._fault or self._has_come_closer(latest):
-            self._fault, self._nearest, self._nearest_at_s = fault, latest, time_s
-        elif time_s - self._nearest_at_s > self.patience_s:
+        if not fault:
+            self._spell = None
+            if volts >= _ON_EDGE * set_v or amps >= _ON_EDGE * set_a:
+                self._on_edge = latest
+        elif not self._spell or fault != self._spell.fault or self._has_come_closer(self._spell, latest):
+            self._spell = _Spell(fault, latest, time_s)
+        elif time_s - self._spell.since_s > self.patience_s:
             raise SafetyTrip(
                 f"The readings do not follow the setpoints: for {self.patience_s:.2g} s they stayed {fault}, "
                 f"at {volts:.4g} V and {amps:.4g} A with {set_v:.4g} V and {set_a:.4g} A set. "
@@ -79,8 +88,8 @@ class FollowingWatch:
             and abs(sample.current_a - self._on_edge.current_a) <= _UNMOVED * sample.set_current_a
         )
 
-    def _has_come_closer(self, sample: Sample) -> bool:
-        before, sign = self._nearest, 1 if self._fault == "too low" else -1
+    def _has_come_closer(self, spell: _Spell, sample: Sample) -> bool:
+        before, sign = spell.nearest, 1 if spell.fault == "too low" else -1
         step_v = _PROGRESS * max(sample.set_voltage_v, before.voltage_v, self.offset_v)
         step_a = _PROGRESS * max(sample.set_current_a, before.current_a, self.offset_a)
         return (

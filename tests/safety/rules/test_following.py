@@ -37,8 +37,8 @@ def trips_after_s(sample_at, for_s=30, **keys):
         ((0, 0, 0.9, 0.9), True),
         ((0, 0, 0, 5), False),
         ((0, 0, 40, 0), False),
-        ((26, 0.1, 0, 0), False),  # a battery at night
-        ((26, 0.2, 0, 5), True),  # which is being charged
+        ((26, 0.39, 0, 0), False),  # a battery at night
+        ((26, 0.41, 0, 5), True),  # which is being charged
         ((48.4, 1, 40, 5), False),
         ((48.6, 1, 40, 5), True),
         ((20, 6.05, 40, 5), False),
@@ -52,6 +52,7 @@ def test_a_steady_reading(sample, is_fault):
 def test_coarse_readings_get_more_room():
     assert trips_after_s(lambda _: (33, 0, 40, 5), steps=(2, 0)) is None
     assert trips_after_s(lambda _: (0, 4, 40, 5), steps=(0, 0.5)) is None
+    assert trips_after_s(lambda _: (26, 0.5, 0, 5), steps=(0, 0.2)) is None
     assert trips_after_s(lambda _: (0, 4, 40, 5), steps=(0.5, 0)) == 2.25
 
 
@@ -66,6 +67,7 @@ def test_no_mean_of_points_on_the_edge_trips(duty, of_voltage, of_current):
     [
         (lambda t: (0.3 * t, 0, 40, 5), False),  # a slow ramp
         (lambda t: (0.15 * t, 0, 40, 5), True),
+        (lambda t: (40 - 0.15 * t, 1, 10, 5), True),
         (lambda t: (0, 0.04 * t, 40, 5), False),
         (lambda t: (0, 0.02 * t, 40, 5), True),
         (lambda t: (20 - 0.5 * t, 2 - 0.05 * t, 40, 5), True),  # it drains away
@@ -89,6 +91,8 @@ def test_a_moving_reading(sample_at, is_fault):
         ((30, 2, 40, 2), (31.1, 2.11, 40, 4), True),
         ((30, 2, 40, 2), (31.3, 2, 40, 4), False),  # a device that switches quickly
         ((30, 2, 40, 2), (30, 2.13, 40, 4), False),
+        ((30, 2, 40, 2), (28.7, 2, 40, 4), False),
+        ((30, 2, 40, 2), (30, 1.87, 40, 4), False),
         ((30, 2, 32, 2.1), (30, 2, 40, 4), False),
         ((30, 2, 40, 2), (30, 2, 40, 2.3), False),
     ],

@@ -96,7 +96,11 @@ def test_the_guardian_is_armed_before_on_and_disarmed_after_off(output, tmp_path
 
 def test_a_simulated_supply_lacks_no_protection(output):
     output.guardian = None
-    assert output.arm_protections(Limits(40, 5)) == []
+    assert output.arm_protections(Limits(0.5, 5)) == []
+    output.switch_on(None)
+    output.latch.trip(LinkError())
+    output.switch_off()
+    assert output.supply.calls == ["trip?", ("prepare", 0.5, 5, 4), "trip?", "on", "off", "trip?"]
 
 
 @pytest.mark.parametrize("when", ["before", "while arming", "asleep", "no guardian"])
@@ -156,6 +160,7 @@ def test_the_protection_stays_above_a_battery(output, clock, readings, level_v, 
 def test_terminals_that_are_beyond_the_limit_or_silent_prevent_a_start(output, clock):
     output.supply.readings, output.supply.faults["measure"] = [(63.1, 0)], [ReplyError(), LinkError()]
     output.look_at_terminals(Limits(10, 5), Limits(60, 5), clock)
+    assert output.supply.calls == ["measure"]
     for error in (LinkError, SafetyTrip):
         with pytest.raises(error):
             output.look_at_terminals(Limits(10, 5), Limits(60, 5), clock)
@@ -186,13 +191,25 @@ def test_a_status_query_that_hangs_does_not_keep_the_output_on(live, hang, clock
 @pytest.mark.parametrize(("has_guardian", "keep_trying_s"), [(True, 60), (False, 3)])
 def test_a_supply_that_stays_on_is_handed_over_honestly(live, clock, has_guardian, keep_trying_s):
     live.supply.faults["off"], live.keep_trying_s = [LinkError()] * 100, keep_trying_s
-    live.guardian.order = has_guardian or None
-    with pytest.raises(OutputNotOff) as raised:
+    live.guardian = live.guardian if has_guardian else None
+    with pytest.raises(OutputNotOff, match="OF COM9 MAY") as raised:
         live.switch_off()
     assert ("guardian" in str(raised.value)) == has_guardian
     assert (live.events[-1].message, live.events[-1].danger) == (str(raised.value), True)
     assert (live.state, live.is_on, live.latch.findings) == ("unknown", True, {"danger"})
     assert ("disarm" in live.supply.calls, clock.passed_s) == (False, approx(min(8, keep_trying_s), abs=0.21))
+
+
+def test_an_output_is_not_shown_as_on_while_its_off_command_hangs(live, hang):
+    live.supply.faults["off"] = [hang]
+    with pytest.raises(OutputNotOff):
+        live.switch_off()
+    assert live.state == "unknown"
+
+
+def test_one_attempt_is_the_default(pretended, clock):
+    pretended.faults["off"] = [LinkError()]
+    assert keep_switching_off(pretended.output_off, SETTINGS).error
 
 
 def test_an_object_is_not_given_to_the_guardian(output):
