@@ -21,7 +21,6 @@ from pvemu.control.realtime import favour_this_thread, punctual_interpreter
 from pvemu.control.rendezvous import Rendezvous
 from pvemu.errors import InputError
 from pvemu.events import Announcer, Event, Level, warner
-from pvemu.records.export import refresh_reports
 from pvemu.records.reader import Record
 from pvemu.records.recorder import Recorder
 from pvemu.records.status import Status
@@ -279,6 +278,8 @@ class Bench:
         self.tell(Event(time_s=summary.duration_s, level=level, kind=summary.outcome, message=summary.cause))
         self._recorder.close(summary)
         if self.program.kind != "test":  # a test writes its own, once its results are complete
+            from pvemu.records.report.files import refresh_reports
+
             refresh_reports(self.record, warner(self.tell, "report"))
 
 

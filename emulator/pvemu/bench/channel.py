@@ -107,7 +107,7 @@ class Channel:
             instruments.read_ac_power_w,
             pace.check_slots(period_s),
             self.output.frozen_after_s,
-            None if is_ideal else DeviceWatch(period_s, shared.settings.stated_device),
+            DeviceWatch(period_s, shared.settings.device_on(settings)),
             physics.take_sums if physics else None,
             _IDEAL_BATCH_S if is_ideal and self._options.virtual_time else BATCH_S,
         )
@@ -236,10 +236,7 @@ class Channel:
         return loop.tally - before
 
     def switch_off(self) -> None:
-        try:
-            self.output.switch_off()
-        finally:
-            self.loop.examine_device()
+        self.output.switch_off()
 
     def wait(self, seconds: float) -> None:
         """Let time pass with the output off, keeping the link from going idle."""

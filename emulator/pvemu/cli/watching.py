@@ -52,6 +52,7 @@ def status_line(status: "Status") -> str:
     available_w = sum(channel.available_power_w or 0.0 for channel in status.channels)
     end = "" if status.end_s is None else f" of {clock_time(status.end_s)}"
     return (
+        f"{'SIMULATED ' if summary.simulated else ''}"
         f"{clock_time(status.time_s)}{end}: {power_w:.1f} W of {available_w:.1f} W, "
         f"{summary.energy_wh:.4g} Wh, MPPT {figure(summary.mppt_efficiency_percent, '.2f', '%')}, "
         f"{summary.missed_deadlines} deadlines missed"

@@ -42,24 +42,6 @@ class SetpointSteering:
         return set_v, set_a
 
 
-class FixedSteering:
-    """The same setpoints at every tick, for a probe. It keeps the currents that it was told."""
-
-    def __init__(self, supply: StreamingSupply, voltage_v: float, current_a: float) -> None:
-        self.amps: list[float] = []
-        self._supply, self._setpoints = supply, (voltage_v, current_a)
-
-    def steer(
-        self, curve: Curve, voltage_v: float, current_a: float, time_s: float, /
-    ) -> tuple[float, float]:
-        self.amps.append(current_a)
-        self._supply.set(*self._setpoints)
-        return self._setpoints
-
-    def set_readback_steps(self, step_v: float, step_a: float) -> None:
-        """No reading is acted on."""
-
-
 class CurveSteering:
     """Each new curve to an array simulator, starting from a small copy that grows."""
 

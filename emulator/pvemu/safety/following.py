@@ -18,7 +18,8 @@ from pvemu.errors import SafetyTrip
 
 _ON_EDGE, _INSIDE, _BEYOND = 0.97, 0.88, 1.2  # fractions of a setpoint
 _UNMOVED, _PROGRESS = 0.03, 0.01  # likewise
-_LOWEST_OFFSETS = 4  # some supplies cannot be set to zero, and still give this much current
+# Some supplies cannot be set to zero. A current counts as too high only above both of these.
+_LOWEST_OFFSETS, _LOWEST_A = 4, 0.06
 _Fault = Literal["too low", "too high"]
 
 
@@ -55,7 +56,7 @@ class FollowingWatch:
     def fault_in(self, sample: Sample) -> _Fault | None:
         volts, amps, set_v, set_a = sample
         error_v, error_a = self.offset_v + self.steps[0], self.offset_a + self.steps[1]
-        is_pushing = amps > _LOWEST_OFFSETS * self.offset_a + self.steps[1]
+        is_pushing = amps > max(_LOWEST_OFFSETS * self.offset_a, _LOWEST_A) + self.steps[1]
         if is_pushing and (volts - error_v > _BEYOND * set_v or amps - error_a > _BEYOND * set_a):
             return "too high"
         if set_v <= 0 or set_a <= 0 or volts * amps > _INSIDE * self.rated_power_w:

@@ -49,6 +49,11 @@ def test_a_steady_reading(sample, is_fault):
     assert trips_after_s(lambda _: sample) == (2.25 if is_fault else None)
 
 
+@pytest.mark.parametrize(("amps", "fault"), [(0.05, None), (0.07, "too high")])
+def test_a_supplys_lowest_current_is_no_fault_with_a_small_module(amps, fault):
+    assert FollowingWatch(2.0, 0.1, 0.005).fault_in(Sample(12, amps, 20, 0.001)) == fault
+
+
 def test_coarse_readings_get_more_room():
     assert trips_after_s(lambda _: (33, 0, 40, 5), steps=(2, 0)) is None
     assert trips_after_s(lambda _: (0, 4, 40, 5), steps=(0, 0.5)) is None

@@ -211,8 +211,9 @@ def test_another_thread_leaves_the_signals_alone():
 
 @posix
 def test_every_user_can_take_the_lock_but_no_link_is_followed(pretended, tmp_path):
-    with SupplyLock(SETTINGS):
-        (path,) = tmp_path.glob("*.lock")
+    for lock in [SupplyLock(SETTINGS), SupplyLock(SETTINGS)]:  # the first is released, although it lives on
+        with lock:
+            (path,) = tmp_path.glob("*.lock")
     assert path.stat().st_mode & 0o777 == 0o666
     path.rename("other")
     path.symlink_to("other")

@@ -16,7 +16,7 @@ from pvemu.records.report.results import Results, Verdict
 from pvemu.records.status import ChannelStatus
 from pvemu.records.summary import Summary
 from pvemu.safety.switch_off import may_still_be_on
-from pvemu.scoring.grader import UNCERTAINTY_NOTE
+from pvemu.scoring.advice import NOT_COVERED
 from pvemu.service.channel_setup import Setup, device_of
 from pvemu.service.clients.run_state import RunState, State
 from pvemu.service.messages import ProfilePosition
@@ -158,7 +158,7 @@ class ServiceStatus(msgspec.Struct, frozen=True, kw_only=True):
     """The scores since POST /api/reset-score, if there was one in this run."""
     channels: list[ChannelView]
     events: list[Event]
-    uncertainty_note: str = UNCERTAINTY_NOTE
+    uncertainty_note: str = NOT_COVERED
 
     @property
     def danger(self) -> str:
