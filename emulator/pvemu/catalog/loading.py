@@ -50,4 +50,4 @@ def _en50530_module(text: str) -> Module:
             f"'{text}': write en50530:PMPP:VMPP in W and V, as in en50530:3000:400, "
             "and add :thin-film for that technology."
         )
-    return en50530_module(parts[0].upper().rstrip("W "), parts[1].upper().rstrip("V "), *parts[2:])
+    return en50530_module(*parts)

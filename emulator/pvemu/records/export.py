@@ -1,6 +1,6 @@
-"""A run's ticks as CSV, and keeping its reports up to date."""
+"""A run's ticks as CSV."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import BinaryIO, Literal
 
 import numpy as np
@@ -8,7 +8,6 @@ import pyarrow as pa
 import pyarrow.csv
 
 from pvemu.control.tick import Tick
-from pvemu.errors import InputError
 from pvemu.records.reader import Record
 from pvemu.records.segments import ADDED_COLUMNS, Rows
 
@@ -20,17 +19,6 @@ _UNDATED_BELOW_S = 1e8  # a profile with no dates counts from zero, and none las
 def as_text(cell: str) -> str:
     """A user's text, marked so that a spreadsheet does not take it for a formula."""
     return f"'{cell}" if cell.lstrip(" \n").startswith(("=", "+", "-", "@", "\t", "\r")) else cell
-
-
-def refresh_reports(record: Record, warn: Callable[[str], None]) -> None:
-    """Write again the reports in a record's folder, which were made before the run ended."""
-    if any(record.folder.glob("report.*")):
-        from pvemu.records.report.files import default_paths, write_reports
-
-        try:
-            write_reports(record, [item for item in default_paths(record).items() if item[1].exists()])
-        except (OSError, InputError) as error:
-            warn(f"The report in {record.folder} is out of date ({error}). Run 'pvemu report' again.")
 
 
 def write_ticks_csv(
