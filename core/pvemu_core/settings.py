@@ -185,6 +185,10 @@ def _seconds(text: str, place: str) -> float:
     seconds = parse_duration(text)
     if seconds is None:
         raise InputError(f"{place}: '{text}' is not a duration. Write seconds, or as in 90s, 10m or 1.5h.")
+    if re.match(r"\s*[1-9]\d{0,2},\d{3}(?![\d,.])", text):
+        raise InputError(
+            f"{place}: in '{text}', the comma can mark decimals or thousands. Write a point, or no mark."
+        )
     return seconds
 
 
