@@ -13,7 +13,7 @@ from pvemu.records.means import write_means_csv
 from pvemu.records.segments import ROW_TYPE
 
 
-def test_spans_follow_the_clock_of_their_zone_across_pieces_and_a_stop():
+def logged_run():
     rows = np.zeros(3000, ROW_TYPE)
     rows["time_s"] = 2.0 * np.arange(1, 3001)
     rows["clock_time_s"] = pd.Timestamp("2024-06-01 10:07:12Z").timestamp() + rows["time_s"]
@@ -21,9 +21,14 @@ def test_spans_follow_the_clock_of_their_zone_across_pieces_and_a_stop():
     rows["voltage_v"], rows["current_a"] = 30, np.random.default_rng(1).uniform(0, 8, 3000)
     rows["ac_power_w"] = np.nan
     record = SimpleNamespace(
-        manifest=SimpleNamespace(channels=[SimpleNamespace(name="1")]),
+        manifest=SimpleNamespace(channels=[SimpleNamespace(name="1")], simulated=False),
         tick_chunks=lambda _: iter(np.split(rows, [1, 1, 700, 2000])),
     )
+    return record, rows
+
+
+def test_spans_follow_the_clock_of_their_zone_across_pieces_and_a_stop():
+    record, rows = logged_run()
     file, zone = io.BytesIO(), dt.timezone(dt.timedelta(hours=5.5))
     write_means_csv(record, file, [0], 3600, zone)
     ours = pd.read_csv(io.BytesIO(file.getvalue()), parse_dates=["start"], index_col="start")
@@ -40,7 +45,9 @@ def test_spans_follow_the_clock_of_their_zone_across_pieces_and_a_stop():
 def test_the_spans_of_a_run_add_up_to_its_energy(cli):
     module = ("--module", "Canadian_Solar_Inc__CS5P_220M", "--irradiance", 800)
     cli("run", *module, "--virtual-time", "--duration", 3, "--no-plot")
-    assert cli("export", "runs", "--every", 1, "--mean", "--csv", "means.csv").code == 0
+    assert "3 simulated spans" in cli("export", "runs", "--every", 1, "--mean", "--csv", "means.csv").out
+    assert "simulated ticks" in cli("export", "runs", "--csv", "ticks.csv").out
+    assert all(pd.read_csv(name)["simulated"].all() for name in ("means.csv", "ticks.csv"))
     means = pd.read_csv("means.csv")
     assert means["duration_s"].tolist() == pytest.approx([1, 1, 1], abs=0.01)
     assert means["energy_wh"].sum() == pytest.approx(pvemu.Record("runs").summary.energy_wh, rel=0.003)

@@ -74,5 +74,6 @@ def run(args: argparse.Namespace) -> int:
     with path.open("wb") as file:
         rows = write(file)
     result = {"csv": path, "rows": rows, "record": record.folder, "warnings": damage}
-    emit(args, result, f"Wrote {rows} {'spans' if args.mean else 'ticks'} to {path}.")
+    what = "simulated " * record.manifest.simulated + ("spans" if args.mean else "ticks")
+    emit(args, {**result, "simulated": record.manifest.simulated}, f"Wrote {rows} {what} to {path}.")
     return 0

@@ -30,7 +30,8 @@ def write_ticks_csv(
 ) -> int:
     """Write the ticks, or the first in each `every_s`, and return how many."""
     is_named = len(record.manifest.channels) > 1
-    names = [*(["channel"] if is_named else []), *_NUMBERS, "clock_time", "weather_time"]
+    marks = ["simulated"] * record.manifest.simulated
+    names = [*(["channel"] if is_named else []), *_NUMBERS, "clock_time", "weather_time", *marks]
     file.write(",".join(names).encode() + b"\n")
     written = 0
     for index in channels:
@@ -40,7 +41,9 @@ def write_ticks_csv(
                 spans = np.floor(rows["time_s"] / every_s + 1e-9)
                 rows, last_span = rows[np.diff(spans, prepend=last_span) != 0], spans[-1]
             label = [pa.repeat(as_text(record.manifest.channels[index].name), len(rows))] if is_named else []
-            table = pa.table(label + _columns(rows), names=names)
+            table = pa.table(
+                label + _columns(rows) + [pa.repeat(True, len(rows)) for _ in marks], names=names
+            )
             pyarrow.csv.write_csv(table, file, pyarrow.csv.WriteOptions(include_header=False))
             written += len(rows)
     return written

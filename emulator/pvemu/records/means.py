@@ -24,9 +24,12 @@ def write_means_csv(
 ) -> int:
     """Write a row for each span that has ticks, and return how many."""
     is_named, written = len(record.manifest.channels) > 1, 0
+    marks = {"simulated": "true"} if record.manifest.simulated else {}
     text = io.TextIOWrapper(file, "utf-8", newline="")
     writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(["channel"] * is_named + ["start", "end", "time_s", "duration_s", *_MEANS, *_ENERGIES])
+    writer.writerow(
+        ["channel"] * is_named + ["start", "end", "time_s", "duration_s", *_MEANS, *_ENERGIES, *marks]
+    )
     for index in channels:
         label = [as_text(record.manifest.channels[index].name)] * is_named
         for start_s, time_s, (seconds, sums) in _spans(record, index, span_s, zone):
@@ -34,7 +37,8 @@ def write_means_csv(
             total = dict(zip(_MEANS, np.where(seconds > 0, sums, np.nan), strict=True))
             means = [total[name] / (covered or 1) for name, covered in zip(_MEANS, seconds, strict=True)]
             numbers = (time_s, seconds.max(), *means, *(total[name] / 3600 for name in _ENERGIES.values()))
-            writer.writerow([*label, *edges, *("" if math.isnan(x) else f"{x:.9g}" for x in numbers)])
+            cells = ("" if math.isnan(number) else f"{number:.9g}" for number in numbers)
+            writer.writerow([*label, *edges, *cells, *marks.values()])
             written += 1
     text.detach()
     return written
