@@ -29,7 +29,7 @@ _IN_PLANE = (
     r"|glob ?(inc|eff)|effective|geneigt|modulebene"
 )
 _SURELY_IN_PLANE = r"poa|\bg ?[ti]?i\b|glob|^g |^(plane of array|in plane)( \d+)?$"
-_NORMAL = r"\bnormal\b|\bgni\b|^g n$"
+_NORMAL = r"\bnormal\b|\bgni\b|^g n$|^global (\w+ )?(tracking|(2|two|dual) axis)"
 _FACING = r"\b\d+ (south|north|east|west)\b"
 _REFERENCE_CELL = r"ref\w* ?cell"
 _HORIZONTAL = r"ghi|glob|horiz|^g ?h\b|^gh[ir]?\b|\bsw ?(in|d|dn|down|dwn)\b|\bdw solar|\bssrd\b|short ?wave"

@@ -102,7 +102,9 @@ def test_a_column_that_is_mostly_lost_is_not_played(load):
 
 
 @pytest.mark.parametrize("tilted", ["GII", "G(30°) [W/m2]", "Tilted irradiance", "GHI"])
-@pytest.mark.parametrize("normal", ["GNI (W/m2)", "Global normal irradiance", "G_n [W/m2]"])
+@pytest.mark.parametrize(
+    "normal", ["GNI (W/m2)", "Global normal irradiance", "G_n [W/m2]", "Global tracking"]
+)
 def test_global_normal_comes_last(load, normal, tilted):
     assert load([f"time,{normal},{tilted}", "0,900,500", "1,900,500"]).columns["irradiance"] == tilted
 
