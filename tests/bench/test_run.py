@@ -88,7 +88,7 @@ def test_a_slow_coarse_supply_holds_on_and_owns_up(run):
     assert (ticks["voltage_v"] * ticks["current_a"] > 0.8 * ticks["available_power_w"]).all()
     assert result["uncertainty_points"] > 100 * 0.05 / ticks["current_a"].max()
     assert result["fidelity"] in ("fair", "poor")
-    assert any("readback steps" in doubt for doubt in result["doubts"])
+    assert any("readings are coarse" in doubt for doubt in result["doubts"])
 
 
 @posix

@@ -19,9 +19,11 @@ class Mine:
 """
 LOSES_MAINS = """
     readings = 0
+    output_off = lambda _: Path("on").unlink(missing_ok=True)
     def measure(self):
         self.readings += Path("on").exists()
-        if self.readings == 5:
+        if self.readings == 5 and not Path("lost").exists():
+            Path("lost").touch()
             raise OSError
         return 0.0, 0.0
 """

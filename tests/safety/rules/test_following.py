@@ -54,6 +54,10 @@ def test_a_supplys_lowest_current_is_no_fault_with_a_small_module(amps, fault):
     assert FollowingWatch(2.0, 0.1, 0.005).fault_in(Sample(12, amps, 20, 0.001)) == fault
 
 
+def test_another_fault_begins_a_new_wait():
+    assert trips_after_s(lambda t: (0, 0, 40, 5) if t < 2 else (0, 9, 40, 5)) == 4.25
+
+
 def test_coarse_readings_get_more_room():
     assert trips_after_s(lambda _: (33, 0, 40, 5), steps=(2, 0)) is None
     assert trips_after_s(lambda _: (0, 4, 40, 5), steps=(0, 0.5)) is None
@@ -81,6 +85,7 @@ def test_no_mean_of_points_on_the_edge_trips(duty, of_voltage, of_current):
         (lambda t: (40 + t, 1, 10, 5), True),
         (lambda t: [(0, 0, 40, 5), (40, 0, 40, 5), (0, 0, 40, 5)], False),  # an oscillation
         (lambda t: [(0, 0, 40, 5), (0, 0, 40, 5), (20, 9, 40, 5)], False),
+        (lambda t: (0, 0, 40, 5) if t % 4 < 2 else (40, 0, 40, 5), False),
         (lambda t: (0, 0, 40, 5) if t % 4 < 2 else (0, 0.9, 40, 0), False),
     ],
 )

@@ -111,6 +111,7 @@ def test_an_answer_ends_the_silence(process, clock):
     [
         ([arm(), b""], ["1"], False, 0),
         ([arm(), arm("2"), Disarm("1"), b'{"type": "Dis'], ["2"], False, 0),
+        ([arm(), Disarm("1")], [], False, 0),
         ([arm()], ["1"], True, 4),
         ([arm(), arm("2", 9.0), Beat("1", 20.0), Beat("3", 1.0)], ["1", "2"], True, 9),
         ([arm(), arm("2", 9.0), Disarm("1")], ["2"], True, 9),
@@ -121,6 +122,8 @@ def test_it_acts_when_the_loop_is_gone_or_late(clock, monkeypatch, lines, armed,
     lines, said = [m if isinstance(m, bytes) else msgspec.json.encode(m) + b"\n" for m in lines], []
 
     def get(timeout):
+        if not lines and timeout is None:
+            return b""
         if not lines:
             clock.sleep(timeout)
             raise queue.Empty
@@ -162,6 +165,20 @@ def test_it_switches_off_and_says_so(
     assert (told[0].danger, pretended.calls.count("off") > 1) == (failures > 10, failures > 0)
 
 
+def test_it_frees_the_terminal_and_keeps_trying(monkeypatch):
+    is_freed, done = threading.Event(), []
+    system = SimpleNamespace(
+        devnull="", O_WRONLY=1, open=lambda *_: 9, dup2=lambda _, to: to == 2 and is_freed.set()
+    )
+    monkeypatch.setattr(guardian_process, "os", system)
+    monkeypatch.setattr(guardian_process, "_ALOUD_FOR_S", 0.0)
+    monkeypatch.setattr(
+        guardian_process, "_take_over", lambda *_: done.append((is_freed.wait(5), time.sleep(0.05)))
+    )
+    guardian_process._take_over_all([arm()], False, 77)
+    assert done == [(True, None)]
+
+
 @pytest.mark.parametrize(("slept_s", "trips"), [(0.95, False), (1.05, True)])
 def test_a_sleep_of_a_second_is_noticed(monkeypatch, slept_s, trips):
     monkeypatch.setattr(sleep, "time_asleep_s", iter([49.0, 50.0, 50 + slept_s]).__next__)
@@ -187,11 +204,11 @@ def test_the_computer_is_kept_awake_inside_the_block(monkeypatch, agrees):
 
 @posix
 def test_a_stop_signal_unwinds_the_program_only_inside_the_block():
-    before = signal.getsignal(signal.SIGTERM)
+    before = signal.getsignal(signal.SIGTERM), signal.getsignal(signal.SIGINT)
     with pytest.raises(SystemExit, match="143"), signals.on_stop_signals():
-        assert signal.getsignal(signal.SIGTERM) is not before
+        assert signal.getsignal(signal.SIGTERM) is not before[0]
         signal.raise_signal(signal.SIGTERM)
-    assert signal.getsignal(signal.SIGTERM) is before
+    assert (signal.getsignal(signal.SIGTERM), signal.getsignal(signal.SIGINT)) == before
     with pytest.raises(KeyboardInterrupt):
         signals.leave(signal.SIGINT)
 
