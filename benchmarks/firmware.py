@@ -23,6 +23,7 @@ def devices(folder: Path) -> dict[str, dict[str, Any]]:
     return {
         "perturb-observe": {},
         "The C example": {"tracker": f"{library}:track", **on_buck},
+        "The C example at 1 ms": {"tracker": f"{library}:track", **on_buck, "tracker_period": 0.001},
         **{name: {"tracker": name} for name in FIRMWARE_PRESETS},
     }
 

@@ -39,9 +39,41 @@ def test_the_losses_are_those_of_the_resistance_and_the_drop(on_curve):
     assert device.source.ac_power_w() == pytest.approx(output_v * output_a)
 
 
-def test_a_buck_never_feeds_the_module_from_the_battery(on_curve):
-    volts, amps = on_curve(lambda *_: 0.2, converter="buck", battery=24).trace(1)[:, -1]
-    assert (volts, amps) == pytest.approx((59.4, 0), abs=1e-2)
+@pytest.mark.parametrize("hertz", [50e3, 200e3])
+def test_a_buck_at_a_low_duty_draws_the_textbook_discontinuous_current(on_curve, hertz):
+    device = on_curve(lambda *_: 0.2, converter="buck", battery=24, switching_frequency=hertz, **LOSSLESS)
+    volts, amps = device.trace(1)[:, -1]
+    assert amps == pytest.approx(0.2**2 * (volts - 24) / (2 * 47e-6 * hertz), rel=1e-3)
+
+
+@pytest.mark.parametrize("converter", ["voltage", "buck", "boost"])
+def test_off_draws_nothing_and_current_control_draws_its_answer(on_curve, converter):
+    keys = {"converter": converter} | ({} if converter == "voltage" else {"rectifier": "synchronous"})
+    assert on_curve(lambda *_: -1, **keys).trace(1)[:, -1] == pytest.approx((59.4, 0), abs=1e-2)
+    assert on_curve(lambda *_: 3, current_control=True, **keys).trace(1)[1, -1] == pytest.approx(3, rel=1e-3)
+
+
+@pytest.mark.parametrize("duty", [0.3, 0.52])
+def test_the_fast_steps_on_a_module_give_what_the_general_ones_give(on_curve, duty):
+    def moving(voltage_v, current_a, time_s, memory):
+        return duty + 0.01 * (int(time_s * 100) % 3)
+
+    # Any ripple at all needs the general steps.
+    fast, general = (on_curve(moving, converter="buck", tracker_period=0.002, ripple=x) for x in (0, 1e-12))
+    assert fast.trace(0.5, 0.001) == pytest.approx(general.trace(0.5, 0.001), rel=1e-4)
+
+
+def test_the_seed_moves_the_start_within_four_periods(on_curve):
+    starts = {(on_curve(seed=seed).trace(1.5, 0.01)[1, 10:] > 1).argmax() for seed in range(6)}
+    assert len(starts) >= 5
+    assert max(starts) - min(starts) <= 80
+
+
+def test_only_a_users_converter_without_noise_is_warned_about(on_curve):
+    noisy = {"adc_bits": 12, "adc_noise": 1}
+    cases = ((lambda *_: 0.5, {}), (lambda *_: 0.5, noisy), (None, {}))
+    counts = [len(on_curve(function, converter="buck", **keys).source.warnings) for function, keys in cases]
+    assert counts == [1, 0, 0]
 
 
 def test_the_duty_is_rounded_to_the_timers_counts(on_curve):
@@ -127,6 +159,11 @@ def test_any_duties_on_any_board_stay_between_short_and_open_circuit(on_curve, c
         (["--converter", "boost", "--tracker", "fugu"], "has the converter 'buck'"),
         (["--converter", "bukc"], "'buck'"),
         (["--adc-noise", 2], "bits"),
+        (["--rectifier", "synchronous"], "needs --converter buck or boost"),
+        (["--converter", "buck", "--input-bandwidth", 5], "needs the inverter"),
+        (["--load", "resistor", "--ripple", 0.1], "needs a device with a tracker"),
+        (["--tracker-set", "step=1"], "needs a tracker in a library"),
+        (["--current-control"], "needs a tracker of your own"),
         (["--tracker", "mine.c:track"], "cc -shared"),
     ],
 )

@@ -27,7 +27,9 @@ def test_each_finds_the_peak_and_finds_it_again_after_a_night(on_curve, module, 
 
 
 def test_libre_solar_starts_1_v_under_voc_after_3_s(on_curve):
-    volts, amps = on_curve(tracker="libre-solar", converter_resistance=0, battery_resistance=0).trace(4)
+    volts, amps = on_curve(
+        tracker="libre-solar", adc_bits=0, converter_resistance=0, battery_resistance=0
+    ).trace(4)
     assert first_s(amps[2:] > 0.1) == pytest.approx(3.1, abs=0.15)
     assert volts[2:][amps[2:] > 0.1][1] == pytest.approx(VOC - 1, abs=0.1)
 
@@ -69,6 +71,19 @@ def test_makerpower_opens_for_3_s_every_10_min_and_sweeps_at_0_8_v_per_s(on_curv
     volts, _ = device.trace(100, 0.25)
     assert 0.25 * (volts > VOC - 0.1).sum() == pytest.approx(3.25, abs=0.5)
     assert (volts[volts.argmax() + 40] - volts[volts.argmax() + 80]) / 10 == pytest.approx(0.8, rel=0.02)
+
+
+@pytest.mark.parametrize(("voc", "starts"), [(17.5, False), (18.5, True)])
+def test_makerpower_starts_only_above_18_v(on_curve, curve, voc, starts):
+    device = on_curve(tracker="makerpower", battery=12)
+    device.curve = curve.wired(voc / VOC, 1)
+    assert (device.trace(10)[1, -1] > 1) == starts
+
+
+def test_opensec_starts_from_the_lowest_voltage(on_curve):
+    volts, amps = on_curve(tracker="opensec").trace(0.4, 0.005)
+    assert volts[volts.argmax() :].min() < 6
+    assert amps[-1] > 4
 
 
 def test_oresat_collapses_the_module_when_the_irradiance_falls(on_curve, module):

@@ -88,6 +88,8 @@ def test_the_steady_state_and_a_duty_step_agree_within_2_percent(
     device = on_curve(
         tracker,
         converter=converter,
+        rectifier="synchronous",
+        converter_capacitance=220e-6,
         battery=battery_v,
         tracker_period=SAMPLE_S,
         input_capacitance=FARADS,

@@ -61,6 +61,8 @@ def main(argv: Sequence[str] | None = None) -> int:
             stream.reconfigure(errors="replace")  # a legacy console lacks Ω and ²
     try:
         args = _parse(words or ["--help"])
+        if argv is None and getattr(args, "json", False):
+            _keep_standard_output_for_python()
         with warnings.catch_warnings():
             warnings.showwarning = _show_warning
             return int(args.run_command(args))
@@ -87,6 +89,14 @@ def _parse(words: list[str]) -> argparse.Namespace:
     if extra:
         parser.error(f"unexpected words: {' '.join(extra)}. Put a name that has spaces in quotes.")
     return args
+
+
+def _keep_standard_output_for_python() -> None:
+    """Send what compiled code prints, such as a tracker's printf, to standard error."""
+    if sys.stdout is sys.__stdout__ and sys.stdout and sys.stderr:
+        own = os.dup(1)
+        os.dup2(2, 1)
+        sys.stdout = os.fdopen(own, "w", buffering=1, encoding=sys.stdout.encoding, errors="replace")
 
 
 def _show_warning(message: Warning | str, *_: object, **__: object) -> None:

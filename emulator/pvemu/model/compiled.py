@@ -5,7 +5,6 @@ converted, so it never starts a compilation inside the loop. The machine code is
 at the kernel's first call. If it is not there, `pvemu.precompile` first fills the cache with every kernel.
 """
 
-import ctypes
 import functools
 import logging
 import os
@@ -57,9 +56,6 @@ class Kernel:
     def _first_call(self, *arguments: Any) -> Any:
         self.__call__ = self.load()
         return self.__call__(*arguments)
-
-    def compile(self, signature: Any) -> Any:
-        return self.load().get_overload(signature)
 
     def load(self) -> Any:
         """The machine code. If the cache lacks it, all kernels are compiled first."""
@@ -143,8 +139,6 @@ def inner(function: F) -> F:
 def _numba_types(hint: Any) -> tuple[Any, ...]:
     if get_origin(hint) is Annotated:
         return get_args(hint)[1:]
-    if issubclass(hint, ctypes.Structure):
-        return (numba.from_dtype(np.dtype(hint)),)
     return ({float: numba.float64, bool: numba.boolean}[hint],)
 
 

@@ -34,7 +34,8 @@ class IdealSource(Simulator):
             )
         super().__init__(settings, clock, reference, tracker)
         self._source.farads, self._source.over_voltage_v = _STRAY_FARADS, math.inf
-        if settings.ripple:
+        self._source.is_module = True
+        if settings.ripple and settings.device_model().converter == "voltage":
             self._circuit.substeps *= _RIPPLE_SUBSTEPS
         self._curve, self._is_blending = DARK, False
         self._sums = self._circuit.for_reading
@@ -80,7 +81,11 @@ class IdealSource(Simulator):
 
     def _tabulate_curve(self) -> None:
         least_a = -_REVERSE_OVER_ISC * self._reference.isc
-        np.fmax(self._curve.current(self._volts), least_a, out=self._amps_after)
+        if self._curve.pmp > 0 or not self._on:
+            amps = self._curve.current(self._volts)
+        else:  # at night a module is a diode, which empties the device's capacitor and takes reverse current
+            amps = self._reference.current(self._volts) - self._reference.isc
+        np.fmax(amps, least_a, out=self._amps_after)
 
 
 class IdealSupply(ArraySimulator):

@@ -79,18 +79,30 @@ class DeviceModel(NamedTuple):
     input_capacitance: float = 470e-6
     inductance: float = 47e-6
     pwm_steps: int = 0
+    rectifier: str = "diode"
+    switching_frequency: float = 100e3
+    adc_bits: int = 0
+    adc_noise: float = 0.0
 
 
 # What a project does not publish keeps the default. firmware.py has the behaviour.
+# The noise is assumed: with 0.7 count, the presets score most like the projects' real code.
+_BOARD = DeviceModel(adc_bits=12, adc_noise=0.7)
+_SYNCHRONOUS_BUCK = _BOARD._replace(converter="buck", rectifier="synchronous")
 FIRMWARE_PRESETS = {
-    "libre-solar": DeviceModel(
-        "buck", 0.1, tracker_step=1 / 714, pwm_steps=714, input_capacitance=1120e-6, inductance=53e-6
+    "libre-solar": _SYNCHRONOUS_BUCK._replace(
+        tracker_period=0.1, tracker_step=1 / 714, pwm_steps=714, input_capacitance=1120e-6, inductance=53e-6
     ),
-    "fugu": DeviceModel("buck", 0.033, tracker_step=0.0125 * 0.033, scan_interval=1800.0, inductance=43e-6),
-    "fugu-original": DeviceModel("buck", 0.02, tracker_step=1 / 2047, pwm_steps=2047, inductance=45e-6),
-    "opensec": DeviceModel(
-        "boost", 0.005, scan_interval=math.inf, input_capacitance=119e-6, inductance=33e-6
+    "fugu": _SYNCHRONOUS_BUCK._replace(
+        tracker_period=0.033, tracker_step=0.0125 * 0.033, scan_interval=1800.0, inductance=43e-6
     ),
-    "makerpower": DeviceModel("buck", 0.25, scan_interval=600.0),
-    "oresat": DeviceModel("voltage", 0.035, input_capacitance=47e-6),
-}
+    "fugu-original": _SYNCHRONOUS_BUCK._replace(
+        tracker_period=0.02, tracker_step=1 / 2047, pwm_steps=2047, inductance=45e-6, adc_bits=11
+    ),
+    "opensec": _BOARD._replace(
+        converter="boost", tracker_period=0.005, scan_interval=math.inf, input_capacitance=119e-6,
+        inductance=33e-6,
+    ),
+    "makerpower": _BOARD._replace(converter="buck", tracker_period=0.25, scan_interval=600.0),
+    "oresat": _BOARD._replace(tracker_period=0.035, input_capacitance=47e-6, adc_bits=15),
+}  # fmt: skip

@@ -8,14 +8,24 @@ from typing import Annotated, Any, Literal, NamedTuple
 import msgspec
 from msgspec import Meta
 
-from pvemu.errors import suggest
+from pvemu.errors import InputError, suggest
 from pvemu.simulation.presets import FAMILY_TIMING, FIRMWARE_PRESETS, SUPPLY_PRESETS, DeviceModel, SupplyModel
 from pvemu_core.durations import SECONDS
+from pvemu_core.typed_values import in_unit
 
 TEXTBOOK_TRACKERS = ("perturb-observe", "incremental-conductance", "fraction-voc", "global-scan", "ideal")
 TRACKERS = (*TEXTBOOK_TRACKERS, *FIRMWARE_PRESETS)
 LOAD_UNITS = {"resistor": "ohm", "voltage": "V", "current": "A", "battery": "V"}
 LOADS = ("inverter", *LOAD_UNITS, "open", "short", "none")
+MOST_LOGGED = 8
+
+_VariableName = Annotated[str, Meta(pattern=r"^[A-Za-z_]\w*$", max_length=100)]
+# The beginnings of the keys that only some devices have.
+_CONVERTER_KEYS = (
+    "inductance", "converter_", "pwm_steps", "rectifier", "switching_frequency", "battery", "fault_",
+)  # fmt: skip
+_INVERTER_KEYS = ("inverter_", "input_bandwidth", "input_slew")
+_TRACKER_KEYS = ("adc_", "ripple", "brown_out_voltage", "current_control", "tracker_set", "tracker_log")
 
 
 class LoadChoice(NamedTuple):
@@ -83,12 +93,20 @@ class SimSettings(msgspec.Struct, frozen=True, kw_only=True):
     """inverter, resistor, voltage, current, battery, short or none; sized as resistor:0.5 or battery:24V."""
     tracker: str = "perturb-observe"
     """A built-in tracker, a firmware preset, file.py:function or library.so:function."""
-    tracker_period: Annotated[float, Meta(ge=1e-4, le=60), SECONDS] | None = None
+    tracker_period: Annotated[float, Meta(ge=2e-5, le=60), SECONDS] | None = None
     """Seconds between the tracker's moves."""
     tracker_step: Annotated[float, Meta(gt=0, le=0.2)] | None = None
     """The size of a hill climber's move, as a fraction of Voc, or of the duty where a firmware moves that."""
     scan_interval: Annotated[float, Meta(ge=1, le=86_400), SECONDS] | None = None
     """Seconds between a tracker's sweeps, or between the Voc samples of fraction-voc."""
+    tracker_set: dict[_VariableName, float] = {}
+    """Values for doubles that the tracker's library exports, by name."""
+    tracker_log: Annotated[tuple[_VariableName, ...], Meta(max_length=MOST_LOGGED)] = ()
+    """Names of doubles that the tracker's library exports, to be recorded."""
+    current_control: bool = False
+    """Whether your own tracker returns the input current to draw."""
+    brown_out_voltage: Annotated[float, Meta(ge=0, le=1e5)] = 0.0
+    """The input voltage under which the device's processor resets; 0 for never."""
     converter: Literal["voltage", "buck", "boost"] | None = None
     """What the tracker sets: a voltage reference, or the duty of a buck or a boost."""
     inductance: Annotated[float, Meta(ge=1e-6, le=0.1)] | None = None
@@ -97,11 +115,19 @@ class SimSettings(msgspec.Struct, frozen=True, kw_only=True):
     """Of its inductor and switches, in ohms. When left out, it loses 1.5 % of the maximum power."""
     converter_drop: Annotated[float, Meta(ge=0, le=20)] = 0.0
     """Volts lost in series with the inductor at any current, for diodes and switching losses."""
+    converter_capacitance: Annotated[float, Meta(ge=1e-6, le=10)] | None = None
+    """Its output capacitor, in farads. When left out, the full current charges it in 3 ms."""
+    converter_trip_voltage: Annotated[float, Meta(gt=0, le=1e5)] | None = None
+    """The output voltage above which a comparator on the board opens both switches."""
+    rectifier: Literal["diode", "synchronous"] | None = None
+    """Its second switch. A diode has discontinuous conduction; a synchronous one lets the current reverse."""
+    switching_frequency: Annotated[float, Meta(ge=1e3, le=1e7)] | None = None
+    """In hertz."""
     pwm_steps: Annotated[int, Meta(ge=0, le=2**24)] | None = None
     """The timer's counts in one switching period; 0 for an exact duty."""
-    adc_bits: Annotated[int, Meta(ge=0, le=24)] = 0
+    adc_bits: Annotated[int, Meta(ge=0, le=24)] | None = None
     """The resolution of the tracker's readings; 0 for exact ones."""
-    adc_noise: Annotated[float, Meta(ge=0, le=1000)] = 0.0
+    adc_noise: Annotated[float, Meta(ge=0, le=1000)] | None = None
     """The standard deviation of those readings, in ADC counts."""
     battery: Annotated[float, Meta(ge=0.1, le=1e4)] | None = None
     """Volts on the buck's or boost's output, at half charge. When left out, 0.4 Voc or 1.5 Voc."""
@@ -115,6 +141,18 @@ class SimSettings(msgspec.Struct, frozen=True, kw_only=True):
     """The charge voltage limit. When left out, that of the full battery: 1.15 times `battery`."""
     battery_max_current: Annotated[float, Meta(gt=0, le=1e5)] | None = None
     """The charge current limit, in amps."""
+    battery_load: Annotated[float, Meta(ge=0, le=1e5)] = 0.0
+    """Amps that a load draws from the converter's output."""
+    battery_connect_at: Annotated[float, Meta(ge=0, le=1e9), SECONDS] | None = None
+    """Seconds after the output first goes on, at which the battery is connected."""
+    battery_cut_off_at: Annotated[float, Meta(ge=0, le=1e9), SECONDS] | None = None
+    """Seconds after the output first goes on, at which the battery is cut off."""
+    fault_voltage: Annotated[float, Meta(gt=0, le=1e5)] | None = None
+    """An output voltage above this is a fault. When left out, 1.1 times the charge voltage limit."""
+    fault_current: Annotated[float, Meta(gt=0, le=1e6)] | None = None
+    """An inductor current above this is a fault. When left out, twice the full current for 20 ms."""
+    fault_reverse_current: Annotated[float, Meta(gt=0, le=1e6)] | None = None
+    """A reverse current above this for 20 ms is a fault. When left out, 2 % of the full current."""
     input_capacitance: Annotated[float, Meta(ge=1e-6, le=0.1)] | None = None
     """The device's input capacitor, in farads."""
     input_bandwidth: Annotated[float, Meta(ge=0.5, le=500)] = 50.0
@@ -122,7 +160,7 @@ class SimSettings(msgspec.Struct, frozen=True, kw_only=True):
     input_slew: Annotated[float, Meta(ge=0.01, le=1e4)] = 2.0
     """The fastest that the inverter moves its voltage reference, in Voc a second."""
     ripple: Annotated[float, Meta(ge=0, le=1)] = 0.0
-    """The 100 Hz fraction of the current that the inverter draws."""
+    """The 100 Hz fraction of the current that the inverter draws. With a converter, it is on the battery."""
     inverter_start_voltage: Annotated[float, Meta(gt=0, le=1e5)] | None = None
     """The input voltage above which the inverter starts. When left out, 0.25 Voc."""
     inverter_start_delay: Annotated[float, Meta(ge=0, le=3600), SECONDS] = 0.0
@@ -144,7 +182,7 @@ class SimSettings(msgspec.Struct, frozen=True, kw_only=True):
     covered_temp: Annotated[float, Meta(ge=-40, le=85)] = 25.0
     """The temperature of the room in °C, at which the covered module starts."""
     seed: Annotated[int, Meta(ge=0)] = 0
-    """The seed of the noise. In virtual time the same seed gives the same run."""
+    """Of the noise and of the tracker's start phase. In virtual time the same seed gives the same run."""
     preset: Literal["instant", "fast", "bench", "rack", "hobby"] | None = None
     """The class of supply, which fills the keys below. Without it: the driver's known timing, or instant."""
     latency: Annotated[float, Meta(ge=0, le=1), SECONDS] | None = None
@@ -163,7 +201,7 @@ class SimSettings(msgspec.Struct, frozen=True, kw_only=True):
     """The supply's output capacitor, in farads."""
     reads_capacitor_current: bool | None = None
     """Whether the current reading includes the current that charges the output capacitor."""
-    sink_current: Annotated[float, Meta(ge=0, le=3)] | None = None
+    sink_current: Annotated[float, Meta(ge=0, le=3), in_unit("")] | None = None
     """The current with which the supply can discharge its output, as a fraction of Isc."""
     output_resistance: Annotated[float, Meta(ge=0, le=10)] = 0.0
     """The supply's resistance while it regulates voltage, in ohms."""
@@ -204,8 +242,38 @@ class SimSettings(msgspec.Struct, frozen=True, kw_only=True):
             )
         if (self.inverter_min_mpp_voltage or 0) >= (self.inverter_max_mpp_voltage or math.inf):
             raise ValueError("the inverter's lowest MPP voltage must be under its highest one.")
-        if self.adc_noise and not self.adc_bits:
+        if self.adc_noise and not self.device_model().adc_bits:
             raise ValueError("the ADC's noise is in counts, so give its bits too.")
+
+    def refuse_unused(self, has_function: bool) -> None:
+        """Raise if a key was changed that this device does not have. Stored records are not held to this."""
+        has_converter = self.device_model().converter != "voltage"
+        is_own = has_function or parse_tracker(self.tracker)[0] is not None
+        is_static = parse_load(self.load).kind not in ("inverter", "open")
+        rules = (
+            (
+                is_static,
+                (*_INVERTER_KEYS, *_TRACKER_KEYS),
+                f"a device with a tracker, not the load {self.load}",
+            ),
+            (not has_converter, _CONVERTER_KEYS, "--converter buck or boost"),
+            (has_converter, _INVERTER_KEYS, "the inverter, not a buck or a boost"),
+            (
+                has_function or not self.names_library,
+                ("tracker_set", "tracker_log"),
+                "a tracker in a library",
+            ),
+            (not is_own, ("current_control",), "a tracker of your own"),
+            (is_own, ("tracker_step", "scan_interval"), "a built-in tracker"),
+        )
+        given, usual = self.with_presets(), SimSettings(tracker=self.tracker).with_presets()
+        changed = [key for key in self.__struct_fields__ if getattr(given, key) != getattr(usual, key)]
+        for is_lacking, beginnings, needed in rules:
+            if is_lacking and (key := next((key for key in changed if key.startswith(beginnings)), None)):
+                raise InputError(
+                    f"The setting {key} (--{key.replace('_', '-')}) would have no effect: it needs {needed}. "
+                    "Leave it out."
+                )
 
     @property
     def names_library(self) -> bool:
@@ -214,6 +282,8 @@ class SimSettings(msgspec.Struct, frozen=True, kw_only=True):
     def device_model(self) -> DeviceModel:
         """The firmware's board, or else the default one, with the given keys on top."""
         preset = self._firmware() or DeviceModel()
+        if self.adc_bits == 0:
+            preset = preset._replace(adc_noise=0.0)
         return preset._replace(**self._given(preset._fields))
 
     def supply_model(self, driver: str | None = None) -> SupplyModel:

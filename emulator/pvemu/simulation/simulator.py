@@ -1,17 +1,23 @@
 """The compiled circuit from Python's side: a device that is sized, switched and run up to a time."""
 
+import ctypes
 import math
+import random
 from collections.abc import Callable
 from typing import NamedTuple
 
 from pvemu.errors import InputError
 from pvemu.model.curve import Curve
 from pvemu.model.inverter_efficiency import TwoPieceEfficiency
+from pvemu.scoring.faults import Fault
 from pvemu.simulation.circuit import (
     AVERAGED_FRACTION,
     BAD_ANSWER,
+    BROWNED_OUT,
     NEEDS_ANSWER,
+    REACHED,
     SHORTEST_SPAN_S,
+    TRACE_DUE,
     TRIPPED,
     Circuit,
     Integrals,
@@ -19,16 +25,18 @@ from pvemu.simulation.circuit import (
 )
 from pvemu.simulation.devices.controller import IN_LIBRARY, STANDBY_PERIOD_S, Controller, new_controller
 from pvemu.simulation.devices.converter import new_converter
+from pvemu.simulation.devices.library_tracker import LibraryTracker
 from pvemu.simulation.devices.loads import regulated_input, static_load
-from pvemu.simulation.devices.user_tracker import (
-    LibraryTracker,
-    PythonTracker,
-    TrackerFunction,
-    open_user_tracker,
-)
+from pvemu.simulation.devices.user_tracker import PythonTracker, TrackerFunction, open_user_tracker
+from pvemu.simulation.fault_log import FaultLog, FaultReport, fault_limits
 from pvemu.simulation.sim_settings import SimSettings, parse_load, parse_tracker
 from pvemu.simulation.state import bind
 from pvemu_drivers.interfaces import Clock
+
+_NO_NOISE = (
+    "Your tracker's readings have no noise, which can change a hill climber's score by many points. "
+    "Give your board's --adc-bits and --adc-noise, or make the counts with pvemu_adc.h."
+)
 
 
 class Sums(NamedTuple):
@@ -58,6 +66,7 @@ class Simulator:
     def __init__(
         self, settings: SimSettings, clock: Clock, reference: Curve, tracker: TrackerFunction | None
     ) -> None:
+        settings.refuse_unused(has_function=tracker is not None)
         converter = settings.device_model().converter
         if converter == "buck" and 0 < reference.voc <= (settings.battery or 0):
             raise InputError(
@@ -66,13 +75,26 @@ class Simulator:
             )
         self._settings, self._now, self._reference = settings, clock.now, reference
         self._load = parse_load(settings.load)
-        self._user_tracker = open_user_tracker(settings.tracker, tracker, answers_duty=converter != "voltage")
+        self._user_tracker = user = open_user_tracker(settings, tracker)
+        self._library = library = user if isinstance(user, LibraryTracker) else None
+        self.library_sha256 = library.sha256 if library else None
+        has_noise = settings.device_model().adc_noise or (library and library.adds_adc_noise)
+        self.warnings = [_NO_NOISE] if user and converter != "voltage" and not has_noise else []
         self._present_curve: Callable[[], Curve] = lambda: self._reference
         self._on = self._tripped = False
         self._available_j = 0.0
         self._input_means = InputMeans(0.0, 0.0, 0.0)
         self._circuit = Circuit(substeps=settings.substeps, due_s=math.inf)
-        self._circuit.converter.battery.charge = settings.battery_charge
+        self._faults = FaultLog(self._circuit.watch, converter != "voltage", settings.tracker_log)
+        self._expected_curve: Curve | None = None
+        self._planned: list[tuple[float, Callable[[], None]]] = []
+        self._first_on_s = math.inf
+        battery = self._circuit.converter.battery
+        battery.charge, battery.load_a = settings.battery_charge, settings.battery_load
+        connect_s, cut_off_s = settings.battery_connect_at, settings.battery_cut_off_at
+        battery.is_connected = connect_s is None or (cut_off_s is not None and cut_off_s < connect_s)
+        self._plan(connect_s, lambda: setattr(battery, "is_connected", True))
+        self._plan(cut_off_s, lambda: setattr(battery, "is_connected", False))
         self._source = self._circuit.source
         self._run = bind(run, self._circuit)  # compiles before the output can go on
 
@@ -97,6 +119,31 @@ class Simulator:
         self._load = choice
         self._connect_device()
 
+    def set_battery(
+        self, *, connected: bool | None = None, charge: float | None = None, load_a: float | None = None
+    ) -> None:
+        """Change what is on the converter's output, even with the output on. A full battery has charge 1."""
+        if self._settings.device_model().converter == "voltage":
+            raise InputError("This simulated device has no battery. Give --converter buck or boost.")
+        self._catch_up()
+        for field, value in (("is_connected", connected), ("charge", charge), ("load_a", load_a)):
+            if value is not None:
+                setattr(self._circuit.converter.battery, field, value)
+
+    def take_faults(self, origin_s: float = 0.0) -> FaultReport:
+        """Since the last call, with a trace of each kind's first. Times count from the clock's `origin_s`."""
+        return self._faults.take(origin_s)
+
+    def all_faults(self, origin_s: float = 0.0) -> tuple[Fault, ...]:
+        """Since the simulator was made, whether taken or not."""
+        return self._faults.total(origin_s)
+
+    def logged_values(self) -> dict[str, float]:
+        """The present value of each variable that `tracker_log` names."""
+        addresses = self._library.logged_addresses if self._library else ()
+        pairs = zip(self._settings.tracker_log, addresses, strict=True)
+        return {name: ctypes.c_double.from_address(address).value for name, address in pairs}
+
     def switch(self, on: bool) -> None:
         """Off drops the terminals to zero at once. A tripped supply stays off."""
         try:
@@ -106,6 +153,7 @@ class Simulator:
                 self._drop_output()
         if on and not self._on and not self._tripped:
             self._circuit.time_s = self._now()
+            self._first_on_s = min(self._first_on_s, self._circuit.time_s)
             self._connect_device()
             self._on = True
 
@@ -161,7 +209,7 @@ class Simulator:
         """Bring the circuit up to the clock's time, where it does not wait for a reading."""
 
     def _connect_device(self) -> None:
-        """Wire a device that has just been powered up. Only the battery's charge is kept."""
+        """Wire a device that has just been powered up. Only the battery's state is kept."""
         circuit, settings, reference, user = (
             self._circuit,
             self._settings,
@@ -169,7 +217,10 @@ class Simulator:
             self._user_tracker,
         )
         circuit.input_w = circuit.output_w = 0.0
-        circuit.for_period = circuit.for_window = Integrals()
+        circuit.for_period = circuit.for_window = circuit.for_row = Integrals()
+        watch = circuit.watch
+        watch.is_on = self._load.kind == "inverter"
+        watch.drawn_s = watch.idle_s = watch.collapsed_s = watch.lasting_a = watch.battery_a = 0.0
         circuit.connected_at_s = circuit.window_from_s = circuit.time_s
         if self._load.kind != "inverter":
             circuit.load, circuit.controller = static_load(self._load, reference), Controller()
@@ -180,15 +231,32 @@ class Simulator:
         circuit.load = regulated_input(settings, device.input_capacitance + self._source.farads, reference)
         converter = None
         if device.converter != "voltage":
-            circuit.converter = converter = new_converter(
-                settings, reference, circuit.converter.battery.charge
-            )
+            circuit.converter = new_converter(settings, reference, circuit.converter.battery)
+            converter = circuit.converter  # the circuit's own copy
         built_in = None if user else parse_tracker(settings.tracker)[1]
         circuit.controller = new_controller(settings, reference, converter, built_in)
-        if isinstance(user, LibraryTracker):
-            circuit.controller.kind, circuit.controller.function_address = IN_LIBRARY, user.reload()
-        circuit.due_s = circuit.time_s + STANDBY_PERIOD_S
+        self._reload_library()
+        circuit.watch.limits = fault_limits(settings, reference, converter, circuit.controller.inputs)
+        circuit.due_s = circuit.time_s + STANDBY_PERIOD_S + self._start_phase_s(device.tracker_period)
         circuit.window_from_s = circuit.due_s - AVERAGED_FRACTION * STANDBY_PERIOD_S
+
+    def _start_phase_s(self, period_s: float) -> float:
+        """Anywhere in a hill climber's cycle of four moves. The seed 0 starts at once."""
+        seed = self._settings.seed
+        return random.Random(seed).uniform(0, min(4 * period_s, max(period_s, 1.0))) if seed else 0.0
+
+    def _reload_library(self) -> None:
+        if library := self._library:
+            library.reload()
+            controller, guard = self._circuit.controller, library.guard
+            controller.kind, controller.toggle_address = IN_LIBRARY, guard.toggle_address
+            controller.call_address, controller.guard_address = guard.call_address, guard.state_address
+            controller.logged_addresses[: len(library.logged_addresses)] = library.logged_addresses
+
+    def _plan(self, after_s: float | None, action: Callable[[], None]) -> None:
+        """Do it so long after the output first goes on."""
+        if after_s is not None:
+            self._planned = sorted([*self._planned, (after_s, action)], key=lambda planned: planned[0])
 
     def _drop_output(self) -> None:
         self._on = False
@@ -197,10 +265,25 @@ class Simulator:
         circuit.for_meter = Integrals()
 
     def _run_to(self, time_s: float) -> None:
+        if not self._on:
+            return
+        if (curve := self._present_curve()) is not self._expected_curve:
+            self._expected_curve = curve
+            self._faults.expect(curve)
+        while self._planned and (due_s := self._first_on_s + self._planned[0][0]) <= time_s:
+            self._integrate_to(due_s)
+            self._planned.pop(0)[1]()
+        self._integrate_to(time_s)
+
+    def _integrate_to(self, time_s: float) -> None:
         circuit = self._circuit
         if not self._on or time_s - circuit.time_s < SHORTEST_SPAN_S:
             return
-        while outcome := self._run(time_s):
+        while True:
+            if self._library:
+                self._library.guard.cover_this_thread()
+            if (outcome := self._run(time_s)) == REACHED:
+                return
             user = self._user_tracker
             if outcome == NEEDS_ANSWER:
                 if isinstance(user, PythonTracker):
@@ -208,6 +291,10 @@ class Simulator:
                 else:  # the tracker `ideal`
                     circuit.answer = self._present_curve().vmp
                 circuit.has_answer = True
+            elif outcome == BROWNED_OUT:
+                self._reload_library()
+            elif outcome == TRACE_DUE:
+                self._faults.copy_traces(circuit.time_s)
             elif outcome == TRIPPED:
                 self.trip()
                 return

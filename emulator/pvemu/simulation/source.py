@@ -1,11 +1,21 @@
 """What feeds the terminals: a CV/CC supply, or a table of points on an I-V curve."""
 
 from ctypes import Structure, c_double
+from typing import NamedTuple
 
 from pvemu.model.compiled import inner
 from pvemu.simulation.state import shared_fields
 
 MOST_POINTS = 4096
+
+
+class Chord(NamedTuple):
+    """A piece of the table, on which the current is offset_a + siemens * v."""
+
+    low_v: float
+    high_v: float
+    offset_a: float
+    siemens: float
 
 
 @shared_fields
@@ -29,6 +39,8 @@ class Source(Structure):
     """Inside the output capacitor."""
     point_count: int
     """Of the table, by rising voltage; 0 for a CV/CC source."""
+    is_module: bool
+    """Past the table's end, a module takes ever more current. An instrument takes only `sink_a`."""
     segment: int
     """Where the table was last met."""
     blend_from_s: float
@@ -59,8 +71,8 @@ def meet_rectangle(source: Source, siemens: float, amps: float) -> tuple[float, 
 
 
 @inner
-def meet_table(source: Source, time_s: float, siemens: float, amps: float) -> tuple[float, float]:
-    """The point at which the table's current equals siemens * v - amps."""
+def meet_table(source: Source, time_s: float, siemens: float, amps: float) -> tuple[float, Chord]:
+    """The voltage at which the table's current equals siemens * v - amps, and the chord that it lies on."""
     blend = (time_s - source.blend_from_s) * source.blend_per_s
     last, k = source.point_count - 2, source.segment
     low_v, low_a = _point(source, k, blend)
@@ -72,12 +84,11 @@ def meet_table(source: Source, time_s: float, siemens: float, amps: float) -> tu
         k, low_v, low_a = k + 1, high_v, high_a
         high_v, high_a = _point(source, k + 1, blend)
     source.segment = k
-    run_v, rise_a = high_v - low_v, high_a - low_a
-    per_amp = run_v / (siemens * run_v - rise_a)
-    v = low_v + (low_a - siemens * low_v + amps) * per_amp
-    if k == last and v > high_v:
+    slope = (high_a - low_a) / (high_v - low_v)
+    v = low_v + (low_a - siemens * low_v + amps) / (siemens - slope)
+    if k == last and v > high_v and not source.is_module:
         v = max(high_v, (amps - source.sink_a) / siemens)
-    return v, siemens * v - amps
+    return v, Chord(low_v, high_v, low_a - slope * low_v, slope)
 
 
 @inner

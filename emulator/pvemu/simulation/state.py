@@ -3,10 +3,8 @@
 import ctypes
 from collections.abc import Callable
 from functools import partial
-from types import SimpleNamespace
 from typing import Any, TypeVar
 
-import numba
 import numpy as np
 
 S = TypeVar("S", bound=ctypes.Structure)
@@ -25,9 +23,5 @@ def as_record(state: ctypes.Structure) -> Any:
 
 
 def bind(kernel: Any, state: ctypes.Structure) -> Callable[[float], int]:
-    """Compile kernel(state, number) now, and bind its machine code to `state`.
-
-    numba asks a record only for its `data`, which a real one takes 10 µs to describe at each call.
-    """
-    machine_code = kernel.compile((numba.typeof(as_record(state)), numba.float64))
-    return partial(machine_code, SimpleNamespace(data=memoryview(state)))
+    """Load kernel(states, number) now, and bind it to an array that holds just `state`."""
+    return partial(kernel.load(), np.frombuffer(memoryview(state), np.dtype(type(state))))

@@ -47,7 +47,10 @@ class SimulatedSupply(Simulator):
         self._reading_due_s = clock.now() + model.reading_period if model.reading_period else math.inf
         self._noise_floor_v = self._noise_floor_a = 0.0
         self._covered: CoveredModule | None = None
-        self._warmed_at_s, self._pulled_off_at_s = clock.now(), math.inf
+        self._warmed_at_s = clock.now()
+        self._plan(
+            settings.covered_pulled_off_at, lambda: setattr(self._circuit.covered, "is_connected", False)
+        )
         source = self._source
         source.lag_s, source.overshoot, source.overshoot_s = model.lag, model.overshoot, model.overshoot_time
         source.farads, source.ohms = model.output_capacitance, settings.output_resistance
@@ -78,11 +81,6 @@ class SimulatedSupply(Simulator):
         """The covered module's true temperature, if there is one."""
         self._catch_up()
         return self._covered.temp_c if self._covered else None
-
-    def switch(self, on: bool) -> None:
-        super().switch(on)
-        if on and (after_s := self._settings.covered_pulled_off_at) is not None:
-            self._pulled_off_at_s = min(self._pulled_off_at_s, self._now() + after_s)
 
     def set_voltage(self, voltage_v: float) -> None:
         self._command("set_v", voltage_v * (1 + self._settings.voltage_error))
@@ -178,10 +176,7 @@ class SimulatedSupply(Simulator):
             super()._run_to(time_s)
             return
         while (from_s := self._warmed_at_s) < time_s:
-            if from_s >= self._pulled_off_at_s:
-                self._circuit.covered.is_connected = False
-            to_s = min(time_s, from_s + _LONGEST_WARMING_S) if self._on else time_s
-            self._warmed_at_s = min(to_s, self._pulled_off_at_s) if from_s < self._pulled_off_at_s else to_s
+            self._warmed_at_s = min(time_s, from_s + _LONGEST_WARMING_S) if self._on else time_s
             super()._run_to(self._warmed_at_s)
             self._covered.warm(self._warmed_at_s - from_s)
 

@@ -1,10 +1,12 @@
 """Flags for the [sim] section."""
 
 import argparse
+from typing import Any
 
 from pvemu.cli.flags.overrides import add_setting
 from pvemu.simulation.presets import SUPPLY_PRESETS
 from pvemu.simulation.sim_settings import LOADS, TRACKERS
+from pvemu_core.settings import Override
 
 _DEVICE_FLAGS = (
     ("--load", "KIND[:SIZE]", f"{', '.join(LOADS)}; as in resistor:0.5 (fraction of Voc) or battery:24V"),
@@ -15,22 +17,36 @@ _DEVICE_FLAGS = (
     ("--input-capacitance", "F", "the device's input capacitor, as in 470e-6"),
     ("--input-bandwidth", "HZ", "bandwidth of the inverter's voltage loop"),
     ("--input-slew", "VOC_PER_S", "fastest move of the inverter's voltage reference"),
-    ("--ripple", "FRACTION", "100 Hz fraction of the inverter's current"),
+    ("--ripple", "FRACTION", "100 Hz fraction of the inverter's current, or of the battery's"),
+    ("--brown-out-voltage", "V", "input voltage under which the device's processor resets"),
+    ("--adc-bits", "N", "resolution of the tracker's readings"),
+    ("--adc-noise", "COUNTS", "standard deviation of the tracker's readings"),
+    ("--current-control", None, "your own tracker returns the input current to draw"),
+    ("--seed", "N", "seed of all simulated noise, and of the tracker's start phase"),
+    ("--sim-substeps", "N", "make each integration step N times shorter"),
+)
+_CONVERTER_FLAGS = (
     ("--converter", "KIND", "what the tracker sets: voltage (a reference), or the duty of a buck or boost"),
     ("--inductance", "H", "the converter's inductor, as in 47e-6"),
     ("--converter-resistance", "OHM", "resistance of its inductor and switches"),
     ("--converter-drop", "V", "voltage lost in its diodes and by switching"),
     ("--pwm-steps", "N", "timer counts in one switching period"),
-    ("--adc-bits", "N", "resolution of the tracker's readings"),
-    ("--adc-noise", "COUNTS", "standard deviation of the tracker's readings"),
+    ("--rectifier", "KIND", "its second switch: diode (default), or synchronous, whose current can reverse"),
+    ("--switching-frequency", "HZ", "default: 100e3"),
+    ("--converter-capacitance", "F", "its output capacitor"),
+    ("--converter-trip-voltage", "V", "output voltage above which a comparator opens both switches"),
     ("--battery", "V", "voltage on the converter's output"),
     ("--battery-resistance", "OHM", "the battery's internal resistance"),
     ("--battery-capacity", "AH", "the battery's capacity (default: it never fills)"),
     ("--battery-charge", "FRACTION", "its state of charge at the start"),
     ("--battery-max-voltage", "V", "its charge voltage limit"),
     ("--battery-max-current", "A", "its charge current limit"),
-    ("--seed", "N", "seed of all simulated noise"),
-    ("--sim-substeps", "N", "make each integration step N times shorter"),
+    ("--battery-load", "A", "current that a load draws from the converter's output"),
+    ("--battery-connect-at", "S", "time after switching on at which the battery is connected"),
+    ("--battery-cut-off-at", "S", "time after switching on at which the battery is cut off"),
+    ("--fault-voltage", "V", "output voltage that counts as a fault"),
+    ("--fault-current", "A", "inductor current that counts as a fault"),
+    ("--fault-reverse-current", "A", "reverse current that counts as a fault"),
 )
 _INVERTER_FLAGS = (
     ("--inverter-start-voltage", "V", "input voltage above which it starts"),
@@ -71,6 +87,7 @@ _SUPPLY_FLAGS = (
 def add_flags(parser: argparse.ArgumentParser) -> None:
     for title, flags in (
         ("simulated device", _DEVICE_FLAGS),
+        ("simulated converter and battery", _CONVERTER_FLAGS),
         ("simulated inverter's thresholds", _INVERTER_FLAGS),
         ("simulated supply", _SUPPLY_FLAGS),
         ("simulated covered module (with --covered)", _COVERED_FLAGS),
@@ -79,3 +96,34 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
         for flag, metavar, text in flags:
             key = flag.removeprefix("--").removeprefix("sim-").replace("-", "_")
             add_setting(group, flag, f"sim.{key}", metavar, text)
+    group = parser.add_argument_group("doubles that a tracker's library exports (repeatable)")
+    for flag, metavar, text in (
+        ("--tracker-set", "NAME=VALUE", "set it at each start"),
+        ("--tracker-log", "NAME", "record it at each tick, and around each fault"),
+    ):
+        key = f"sim.{flag[2:].replace('-', '_')}"
+        group.add_argument(
+            flag, dest=key, action=_Collect, default=argparse.SUPPRESS, metavar=metavar, help=text
+        )
+
+
+class _Collect(argparse.Action):
+    """Gathers a repeated flag into a list of names, or a table of names and values."""
+
+    def __call__(
+        self,
+        parser: argparse.ArgumentParser,
+        namespace: argparse.Namespace,
+        text: Any,
+        flag: str | None = None,
+    ) -> None:
+        earlier: Any = getattr(namespace, self.dest, Override("", {})).value
+        if self.metavar == "NAME":
+            gathered: Any = list(dict.fromkeys([*earlier, *(name.strip() for name in text.split(","))]))
+        else:
+            name, _, value = text.partition("=")
+            try:
+                gathered = earlier | {name.strip(): float(value)}
+            except ValueError:
+                parser.error(f"{flag} {text}: write it as NAME=VALUE with a number, as in step=0.002.")
+        setattr(namespace, self.dest, Override(str(flag), gathered))

@@ -68,10 +68,11 @@ def fugu_original(tracker: Tracker, inputs: Inputs, duty: float) -> float:
 
 @inner
 def opensec(tracker: Tracker, inputs: Inputs) -> float:
-    """A voltage. Starts at once from Voc, and steps by 0.1 V to 0.5 V (assumed). A sweep takes 16 ms."""
+    """A voltage. Starts from about 2 V, and steps by 0.1 V to 0.5 V (assumed). A sweep takes 16 ms."""
     memory = tracker.memory
     if inputs.is_first_call:
-        memory.target, memory.scan_due_s = inputs.input_v, inputs.time_s + tracker.scan_interval_s
+        memory.target, memory.scan_due_s = 2.0, inputs.time_s + tracker.scan_interval_s
+        return memory.target
     if memory.is_sweeping:
         if sweep_down(tracker, inputs, (tracker.voc - tracker.lowest_v) / 16):
             tracker.period_s = tracker.usual_period_s
@@ -84,8 +85,15 @@ def opensec(tracker: Tracker, inputs: Inputs) -> float:
 
 @inner
 def makerpower(tracker: Tracker, inputs: Inputs) -> float:
-    """A voltage, in steps of 50 to 200 mV. A sweep is 3 s at open circuit, then down from Voc at 0.8 V/s."""
+    """A voltage, in steps of 50 to 200 mV. A sweep is 3 s at open circuit, then down from Voc at 0.8 V/s.
+
+    It starts only above 18 V, and stops when the input falls under the battery (assumed).
+    """
     memory = tracker.memory
+    memory.is_running = inputs.input_v > (inputs.output_v if memory.is_running else 18.0)
+    if not memory.is_running:
+        memory.is_sweeping, memory.scan_due_s = False, 0.0
+        return math.inf
     if memory.is_sweeping:
         if inputs.time_s >= memory.due_s:
             sweep_down(tracker, inputs, 0.8 * tracker.period_s)

@@ -13,7 +13,7 @@ _SINK_DROP = 1e-6
 _SATURATION_DROP = 0.005
 _BATTERY_DROP = 0.02
 
-_RIPPLE_RAD_PER_S = 2 * math.pi * 100
+RIPPLE_RAD_PER_S = 2 * math.pi * 100
 
 LoadLine = tuple[float, float, float, float]
 """Over one step a load draws clamp(siemens * v + offset_a, least_a, most_a); these are the four."""
@@ -80,7 +80,7 @@ def load_line(load: Load, voltage_v: float, time_s: float, step_s: float) -> Loa
         load.threshold_v = min(max(load.target_v, load.threshold_v - slew_v), load.threshold_v + slew_v)
     siemens, offset_a = load.siemens, load.integral_a - load.siemens * load.threshold_v
     if load.ripple > 0:
-        swing = 1 + load.ripple * math.sin(_RIPPLE_RAD_PER_S * time_s)
+        swing = 1 + load.ripple * math.sin(RIPPLE_RAD_PER_S * time_s)
         return swing * siemens, swing * offset_a, 0.0, swing * load.allowed_a
     return siemens, offset_a, 0.0, load.allowed_a
 

@@ -28,6 +28,9 @@ class Inputs(Structure):
     is_first_call: float
     max_output_v: float
     max_output_a: float
+    inductor_a: float
+    load_a: float
+    seed: float
 
 
 @shared_fields

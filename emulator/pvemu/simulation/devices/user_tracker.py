@@ -1,21 +1,17 @@
 """A tracker that the user wrote: a Python function, or a function in a shared library."""
 
-import _ctypes
-import ctypes
 import inspect
 import runpy
-import shutil
 import sys
-import tempfile
 import traceback
-import weakref
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from pvemu.errors import InputError, suggest
-from pvemu.simulation.sim_settings import is_library, parse_tracker
+from pvemu.simulation.devices.library_tracker import LibraryTracker
+from pvemu.simulation.sim_settings import SimSettings, is_library, parse_tracker
 
 if TYPE_CHECKING:
     from pvemu.simulation.devices.trackers import Inputs
@@ -23,7 +19,7 @@ if TYPE_CHECKING:
 TrackerFunction = Callable[..., float]
 """(voltage_v, current_a, time_s, memory) to the voltage or the duty to hold next."""
 
-_OPTIONAL_ARGUMENTS = ("output_v", "output_a", "max_output_v", "max_output_a")
+_OPTIONAL_ARGUMENTS = ("output_v", "output_a", "max_output_v", "max_output_a", "inductor_a", "load_a")
 
 
 def get_include() -> str:
@@ -32,19 +28,24 @@ def get_include() -> str:
 
 
 def open_user_tracker(
-    name: str, function: TrackerFunction | None, answers_duty: bool
+    settings: SimSettings, function: TrackerFunction | None
 ) -> "PythonTracker | LibraryTracker | None":
-    """`function`, or else what `name` says. None for a built-in tracker."""
-    wanted = "a duty from 0 to 1" if answers_duty else "the voltage to hold next"
+    """`function`, or else what the settings name. None for a built-in tracker."""
+    if settings.current_control:
+        wanted = "the input current to draw"
+    elif settings.device_model().converter == "voltage":
+        wanted = "the voltage to hold next"
+    else:
+        wanted = "a duty from 0 to 1, or -1 (PVEMU_OFF) to open both switches"
     if function:
         return PythonTracker(function, wanted)
-    file, symbol = parse_tracker(name)
+    file, symbol = parse_tracker(settings.tracker)
     if file is None:
         return None
     if not Path(file).is_file():
         raise InputError(f"{file}: no such tracker file. Check the path.")
     if is_library(file):
-        return LibraryTracker(Path(file), symbol, wanted)
+        return LibraryTracker(Path(file), symbol, wanted, settings.tracker_set, settings.tracker_log)
     return PythonTracker(_load_function(file, symbol), wanted)
 
 
@@ -65,7 +66,7 @@ class PythonTracker:
         optional = {name: getattr(inputs, name) for name in self._optional} if self._optional else {}
         try:
             answer = self._function(inputs.input_v, inputs.input_a, inputs.time_s, self._memory, **optional)
-        except Exception as error:
+        except (Exception, SystemExit) as error:
             raise self._with_cure(_describe(error, self._file)) from error
         try:
             return float(answer)
@@ -82,74 +83,26 @@ class PythonTracker:
         )
 
 
-class LibraryTracker:
-    """Runs a private copy of the library, so that its static variables belong to one device alone."""
-
-    def __init__(self, path: Path, symbol: str, wanted: str) -> None:
-        self._path, self._symbol, self._wanted = path, symbol, wanted
-        self._folder, self._handles = Path(tempfile.mkdtemp(prefix="pvemu-tracker-")), list[int]()
-        self._load_count = 0
-        weakref.finalize(self, _remove, self._handles, self._folder)
-        try:
-            self._content = path.read_bytes()
-        except OSError as error:
-            raise InputError(f"{path}: cannot be read ({error.strerror}). Check its permissions.") from None
-        self.reload()
-
-    def reload(self) -> int:
-        """Reset its static variables, as a power cycle does, and return the function's address."""
-        _unload(self._handles)
-        self._load_count += 1  # a new name, because some libraries can never be unloaded
-        copy = self._folder / f"{self._load_count}-{self._path.name}"
-        try:
-            copy.write_bytes(self._content)
-            library = ctypes.CDLL(str(copy))
-        except OSError as error:
-            reason = str(error).replace(f"{copy}: ", "")
-            raise InputError(
-                f"{self._path}: cannot be loaded ({reason}). "
-                "Build a shared library for this computer, as in: cc -shared -fPIC mine.c -o mine.so -lm"
-            ) from None
-        self._handles.append(library._handle)
-        with suppress(OSError):  # Windows keeps it until it is unloaded
-            copy.unlink()
-        try:
-            return ctypes.cast(library[self._symbol], ctypes.c_void_p).value or 0
-        except AttributeError:
-            raise InputError(
-                f"{self._path}: has no function '{self._symbol}'. Check the name, and define it with "
-                f"PVEMU_TRACKER({self._symbol}) from pvemu_tracker.h."
-            ) from None
-
-    def refusal(self, what: str) -> InputError:
-        return InputError(f"{self._path}: {self._symbol} {what}. It must return {self._wanted}.")
-
-
-def _unload(handles: list[int]) -> None:
-    while handles:
-        if sys.platform == "win32":
-            _ctypes.FreeLibrary(handles.pop())
-        else:
-            _ctypes.dlclose(handles.pop())
-
-
-def _remove(handles: list[int], folder: Path) -> None:
-    _unload(handles)
-    shutil.rmtree(folder, ignore_errors=True)
-
-
 def _load_function(file: str, name: str) -> TrackerFunction:
     """Run the user's file and pick a function from it."""
     try:
-        names = runpy.run_path(file)
+        # Standard output belongs to the result, which may be JSON.
+        names = runpy.run_path(file, {"print": _print_to_standard_error})
     except (Exception, SystemExit) as error:
         cure = "Correct it, and save it as UTF-8." if isinstance(error, SyntaxError) else "Correct it."
         raise InputError(f"{_describe(error, file)}. {cure}") from error
-    functions: dict[str, TrackerFunction] = {key: value for key, value in names.items() if callable(value)}
+    functions: dict[str, TrackerFunction] = {
+        key: value for key, value in names.items() if callable(value) and key != "print"
+    }
     if name not in functions:
         cure = suggest(name, functions) if functions else "Define it."
         raise InputError(f"{file}: has no function '{name}'. {cure}")
     return functions[name]
+
+
+def _print_to_standard_error(*values: object, **options: Any) -> None:
+    options.setdefault("file", sys.stderr)
+    print(*values, **options)
 
 
 def _describe(error: BaseException, filename: str) -> str:
