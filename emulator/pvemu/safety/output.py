@@ -173,7 +173,7 @@ class SupplyOutput:
         for_s = min(_HAND_OVER_AFTER_S, self.keep_trying_s)
         if keep_switching_off(attempt, self.settings, for_s, self._call_operator).error:
             is_guarded = self.guardian and self.guardian.guards(self.name)
-            helper = "A guardian process keeps trying." if is_guarded else "Nothing else tries to."
+            helper = "A guardian process keeps trying." if is_guarded else "pvemu has stopped trying."
             message = f"{may_still_be_on(resource)} Switch it off by hand. {helper}"
             self._call_operator(message)
             raise OutputNotOff(message)

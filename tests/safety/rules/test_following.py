@@ -55,7 +55,7 @@ def test_a_supplys_lowest_current_is_no_fault_with_a_small_module(amps, fault):
 
 
 def test_another_fault_begins_a_new_wait():
-    assert trips_after_s(lambda t: (0, 0, 40, 5) if t < 2 else (0, 9, 40, 5)) == 4.25
+    assert trips_after_s(lambda t: (0, 3, 40, 5) if t < 2 else (0, 3, 40, 1)) == 4.25
 
 
 def test_coarse_readings_get_more_room():
