@@ -13,7 +13,7 @@ from pvemu_core.units import find_unit
 # A setting's name tells its unit. `in_unit` marks one whose name does not.
 _UNITS_BY_NAME = {
     "V": r"(.*_)?(voltage|drop|v)|voc(_noct)?|vmpp?|battery|volts_per_count",
-    "A": r".*current|.*_a|isc|imp|amps_per_count",
+    "A": r".*current|.*_a|isc|imp|amps_per_count|battery_load",
     "W": r"(.*_)?(power|w)|pmpp|score_above",
     "Ω": r"(.*_)?(resistance(_series|_shunt)?|ohm)",
     "S": r".*conductance",
