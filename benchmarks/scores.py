@@ -1,7 +1,9 @@
 """Which devices each class of supply can score: each simulated preset against the ideal supply."""
 
+import random
 import tempfile
-from collections.abc import Iterator, Mapping
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -39,7 +41,12 @@ class Truth(NamedTuple):
     low: float
     high: float
 
-    def verdict(self, step: StepResult) -> str:
+    def verdict(self, step: StepResult, limit_w: float | None = None) -> str:
+        """`limit_w` is the power to which the device limits itself."""
+        if step.limited_power_w:
+            return "right" if limit_w and abs(step.limited_power_w / limit_w - 1) < 0.03 else "WRONG"
+        if limit_w and step.status != "invalid":
+            return "BLAMED"
         score, uncertainty = step.mppt_efficiency_percent, step.uncertainty_points
         if step.status == "invalid" or score is None or uncertainty is None:
             return "refused"
@@ -63,6 +70,79 @@ def truth(points: list[list[int]], device: Device, phases: int = 8) -> Truth:
     steps = (run_step(points, device, 20 + cycle_s * n / phases, supply="ideal") for n in range(phases))
     scores = [step.mppt_efficiency_percent or 0.0 for step in steps]
     return Truth(min(scores), max(scores))
+
+
+def changes_mode(voltage_v: float, current_a: float, time_s: float, memory: dict[str, float]) -> float:
+    """A hill climber that steps every second, but at every call between 28 and 36 s."""
+    return _climb(voltage_v, current_a, time_s, memory, 0.0 if 28 < time_s < 36 else 1.0)
+
+
+def starts_fast(voltage_v: float, current_a: float, time_s: float, memory: dict[str, float]) -> float:
+    return _climb(voltage_v, current_a, time_s, memory, 0.0 if time_s < 12 else 1.0)
+
+
+def rests_later(voltage_v: float, current_a: float, time_s: float, memory: dict[str, float]) -> float:
+    """A fast hill climber that holds its voltage from 30 s on."""
+    return memory["target"] if time_s > 30 else _climb(voltage_v, current_a, time_s, memory, 0.0)
+
+
+def _climb(voltage_v: float, current_a: float, time_s: float, memory: dict[str, float], wait_s: float) -> float:
+    if not memory.get("target"):
+        memory.update(target=0.8 * voltage_v, direction=-1.0, last_w=0.0, last_s=time_s)
+    if time_s - memory["last_s"] >= wait_s:
+        power_w = voltage_v * current_a
+        memory["direction"] *= -1 if power_w < memory["last_w"] else 1
+        memory["direction"] = -1 if power_w < 0.5 else memory["direction"]
+        memory["target"] = max(memory["target"] + memory["direction"] * (0.4 if wait_s else 0.15), 15.0)
+        memory.update(last_w=power_w, last_s=time_s)
+    return memory["target"]
+
+
+def random_devices(seed: int) -> Iterator[Device]:
+    """From slower than every preset needs to faster than any follows, and then the awkward kinds."""
+    dice = random.Random(seed)
+
+    def device(tracker: str, shortest_s: float, longest_s: float, **more: float) -> Device:
+        period_s = round(dice.uniform(shortest_s, longest_s), 3)
+        step = {} if ":" in tracker else {"tracker_step": round(dice.uniform(0.003, 0.015), 4)}
+        return {
+            "tracker": tracker,
+            "tracker_period": period_s,
+            "input_bandwidth": min(max(10 / period_s, 20), 500),
+            "input_capacitance": dice.choice([220e-6, 470e-6, 1500e-6]),
+            "seed": seed,
+            **step,
+            **more,
+        }
+
+    for tracker in ("perturb-observe", "incremental-conductance", "global-scan", "fraction-voc"):
+        for periods_s in ((1.0, 1.5), (0.15, 0.6), (0.02, 0.1), (0.004, 0.01)):
+            yield device(tracker, *periods_s)
+    yield device("perturb-observe", 0.1, 1.0, inverter_max_power=round(dice.uniform(50, 140)))
+    yield device("perturb-observe", 0.1, 1.0, inverter_start_delay=round(dice.uniform(15, 30)))
+    yield device("global-scan", 0.2, 1.5, scan_interval=round(dice.uniform(20, 45)))
+    for function in (changes_mode, starts_fast, rests_later):
+        yield device(f"{__file__}:{function.__name__}", 0.02, 0.04)
+
+
+def sweep(points: list[list[int]], device: Device) -> Iterator[tuple[str, str]]:
+    """The verdict on each class of supply, with the figures behind it. The truth is found only if needed."""
+    true = None
+    for preset in PRESETS:
+        step, limit_w = run_step(points, {**device, "preset": preset}), device.get("inverter_max_power")
+        if step.status != "invalid" and not (limit_w or true):
+            true = truth(points, device, 3 if points == STEADY else 8)
+        yield (true or Truth(0, 0)).verdict(step, limit_w), f"{preset} {device}: {step.finding} against {true}"
+
+
+def sweep_seeds(seeds: Iterable[int]) -> None:
+    """For seeds other than CI's: python -c "from benchmarks.scores import *; sweep_seeds(range(2, 12))" """
+    for seed in seeds:
+        devices = list(random_devices(seed))
+        cases = [(STEADY, device) for device in devices] + [(RAMPS, d) for d in devices[:4] + devices[16:]]
+        outcomes = [outcome for case in cases for outcome in sweep(*case)]
+        wrong = [text for verdict, text in outcomes if verdict.isupper()]
+        print(seed, dict(Counter(verdict for verdict, _ in outcomes)), *wrong, sep="\n  ", flush=True)
 
 
 def _rows(points: list[list[int]]) -> Iterator[list[str]]:

@@ -25,7 +25,7 @@ ONE_STEP = "[[step]]\nirradiance = 500\nsettling_time = 2\nmeasuring_time = 3"
         ((), "measured", 0),
         (("--min-efficiency", 95), "passed", 0),
         (("--min-efficiency", 95, "--load", "voltage:0.5"), "failed", 1),
-        (("--min-step-efficiency", 95, "--load", "open"), "failed", 1),
+        (("--min-step-efficiency", 95, "--load", "open"), "invalid", 3),
         (COARSE, "invalid", 0),
         (("--min-efficiency", 10, *COARSE), "invalid", 3),
         (("--min-efficiency", 95, "--load", "voltage:0.5", *COARSE), "invalid", 3),
@@ -163,3 +163,22 @@ def test_each_finished_step_is_on_disk_while_the_test_goes_on(score, tmp_path):
 def test_a_plain_run_cannot_be_resumed_as_a_test(cli):
     cli("demo", "--virtual-time", "--duration", 0.2)
     assert "holds no test" in cli("test", "--resume", "runs").err
+
+
+def test_each_step_is_told_as_it_ends_and_a_lost_verdict_at_once(short_test):
+    result = short_test("--min-efficiency", 95, "--load", "voltage:0.5")
+    events = [event for event in pvemu.Record("runs").events if event.kind in ("result", "verdict")]
+    assert [event.kind for event in events] == ["result", "verdict", "result"]
+    assert all(event.message in result.err for event in events)
+    assert f"{result.json['steps'][0]['mppt_efficiency_percent']:.2f} ±" in events[0].message
+    assert "At best it is FAILED" in events[1].message
+
+
+def test_every_form_of_a_simulated_result_says_so(cli, short_test):
+    result = short_test("--device", "Acme 3000", "--min-efficiency", 95)
+    assert (result.json["simulated"], "Ripple loss is left out" in result.json["reason"]) == (True, True)
+    assert "SIMULATED: PASSED" in cli("report", "runs").out
+    for form in ("csv", "xml", "html"):
+        assert "SIMULATED" in (pvemu.Record("runs").folder / f"report.{form}").read_text(encoding="utf-8")
+    run = cli("demo", "--virtual-time", "--duration", 1)
+    assert (run.out.startswith("SIMULATED"), pvemu.Record("runs").summary.simulated) == (True, True)

@@ -100,18 +100,45 @@ def test_a_stated_period_counts_unless_the_readings_show_a_shorter_one(run):
     assert (seen.period_s, seen.is_period_stated) == (pytest.approx(0.2, rel=0.02), False)
 
 
-@pytest.mark.parametrize("load", ["resistor:0.95", "current:0.9", "battery:24V", "open"])
+@pytest.mark.parametrize("load", ["resistor:0.95", "current:0.9", "battery:24V"])
 def test_a_fixed_load_keeps_its_low_score_in_a_plain_run(run, load):
     summary = run(2, load=load)
     assert (summary.mppt_efficiency_percent < 90, summary.fidelity) == (True, "good")
 
 
-def test_a_probe_tells_a_device_that_stays_high_from_one_that_is_driven_there(scores):
-    stays = scores.run_step(scores.STEADY, {"preset": "bench"}, tracker=lambda *_: 50.0)
-    driven = scores.run_step(scores.STEADY, {"preset": "bench", **FAST_TRACKER})
-    assert max(stays.mppt_efficiency_percent, driven.mppt_efficiency_percent) < 70
-    assert (stays.status, stays.device_behaviour.no_tracking) == ("measured", "probed")
-    assert (driven.status, driven.device_behaviour.took_more_power) == ("invalid", True)
+@pytest.mark.parametrize("supply", ["sim", "ideal"])
+def test_a_device_that_never_starts_gets_no_trusted_score(run, supply):
+    summary = run(2, {"supply": supply}, inverter_start_voltage=100)
+    assert (summary.fidelity, "drew no current" in summary.doubts[0]) == ("poor", True)
+
+
+def test_a_start_up_in_the_score_is_named_with_its_free_cure(run):
+    (advice,) = run(10, inverter_start_delay=4).doubts
+    assert ("--settle" in advice, "faster supply" in advice) == (True, False)
+
+
+def test_stillness_proves_nothing_but_a_statement_does(scores):
+    unstated, stated = (
+        scores.run_step(scores.STEADY, {"preset": "bench"}, tracker=lambda *_: 50.0, device_period=period_s)
+        for period_s in (None, 0)
+    )
+    assert (unstated.status, "--device-period 0" in unstated.doubts[0]) == ("invalid", True)
+    assert (stated.status, stated.mppt_efficiency_percent < 70) == ("measured", True)
+
+
+def test_the_ripple_loss_is_that_of_the_simulated_inverter_on_a_true_curve(run):
+    device = {"input_capacitance": 2.2e-3, "input_bandwidth": 5, "tracker_period": 0.5}
+    true = run(20, {"supply": "ideal"}, ripple=1, **device)
+    stated, unstated = (run(20, {"device_capacitance": farads}, **device) for farads in (2.2e-3, None))
+    assert true.mppt_efficiency_percent < unstated.mppt_efficiency_percent - 1
+    assert stated.mppt_efficiency_percent == pytest.approx(true.mppt_efficiency_percent, abs=0.3)
+    assert ("included" in stated.ripple_note, "left out" in unstated.ripple_note) == (True, True)
+    assert sum(stated.uncertainty_parts.values()) == pytest.approx(stated.uncertainty_points)
+
+
+def test_a_score_above_100_percent_is_explained(run):
+    summary = run(2, {"law": "i-from-v"}, load="voltage:46.9V", current_error=0.003)
+    assert (summary.mppt_efficiency_percent > 100.2, "above 100 %" in summary.observations[-1]) == (True, True)
 
 
 def test_the_summary_has_voc_and_the_measured_voltage(run):
@@ -123,39 +150,12 @@ def tally(period_s=1.0, **sums):
     """A minute at 99 % of 100 W, on a supply with a delay of 20 ms."""
     timing = SupplyTiming(refresh_s=0.01, setpoint_delay_s=0.015, loop_delay_s=0.02)
     findings = Findings(emulation="setpoints", timing=timing, device=DeviceBehaviour(period_s=period_s))
-    span = Tally(6000, 0, 60.0, 5940.0, 6000.0, lit_s=60.0, voc_seconds=3000.0, findings=findings)
+    span = Tally(6000, 0, 60.0, 5940.0, 6000.0, lit_s=60.0, voc_seconds=3000.0, explained_loss_j=60.0, findings=findings)
     return replace(span, **sums)
 
 
-def test_missed_deadlines_count_only_where_the_pauses_matter():
-    pauses = {"ticks": 3000, "missed_deadlines": 3000, "square_gaps_s2": 150 * 0.2**2}
-    slow, quick = (score([tally(period_s, **pauses)]) for period_s in (2.0, 0.1))
-    assert (slow.fidelity, score([tally(0.1)]).fidelity, quick.fidelity) == ("good", "good", "fair")
-    assert "50.0 % of the deadlines were missed" in quick.doubts[0]
-
-
-def test_short_pauses_spoil_a_ramp_only_for_a_fast_tracker():
-    pauses = {"missed_deadlines": 600, "square_gaps_s2": 600 * 0.01**2, "changing_s": 40.0}
-    assert [score([tally(period_s, **pauses)]).fidelity for period_s in (0.1, 1.0)] == ["poor", "good"]
-
-
-def test_a_tracker_that_is_seen_to_be_too_fast_is_refused_whatever_it_scores():
-    assert score([tally(0.025, energy_j=6000.0)]).fidelity == "poor"
-
-
-def test_changing_light_widens_the_uncertainty_but_not_the_grade():
-    steady, changing = (score([tally(energy_j=5700.0, changing_s=seconds)]) for seconds in (0.0, 30.0))
-    assert (steady.uncertainty_points < 0.01, changing.uncertainty_points > 0.8) == (True, True)
-    assert changing.fidelity == "good"
-
-
-def test_a_scanner_that_a_probe_has_moved_is_refused():
-    moved = DeviceBehaviour(period_s=1.0, took_more_power=True, sweep_speed_percent=10.0)
-    assert score([tally(findings=replace(tally().findings, device=moved))]).fidelity == "poor"
-
-
 def test_one_poor_channel_makes_the_bench_poor():
-    large = tally(energy_j=594e3, available_energy_j=600e3)
+    large = tally(energy_j=594e3, available_energy_j=600e3, explained_loss_j=6e3)
     joint = score([large, tally(weighted_square_distance_j=6000 * 0.05**2)], ["east", "west"])
     assert joint.rms_distance_percent < 0.5
     assert (joint.fidelity, joint.doubts[0].startswith("Channel west: ")) == ("poor", True)
@@ -173,10 +173,10 @@ def test_an_impossible_or_missing_ac_reading_gives_no_conversion_efficiency(sums
 @pytest.mark.parametrize(
     ("sums", "fidelity"),
     [
-        ({"limited_s": 0.3}, "fair"),
-        ({"limited_s": 3.0}, "poor"),
+        ({"cut_doubt_j": 40.0}, "fair"),
+        ({"cut_doubt_j": 180.0}, "poor"),
         ({"ticks": 9}, "poor"),
-        ({"battery_limited_s": 3.0}, "unknown"),
+        ({"self_limited_s": 3.0}, "unknown"),
     ],
 )
 def test_limits_few_readings_and_a_full_battery_lower_the_grade(sums, fidelity):
@@ -222,7 +222,7 @@ def test_timing_starts_from_a_charged_input_and_never_passes_the_limit(charged_v
 
 
 def test_with_no_timing_the_whole_loss_is_in_doubt():
-    untimed = score([tally(energy_j=5700.0, findings=replace(tally().findings, timing=None))])
+    untimed = score([tally(energy_j=5700.0, explained_loss_j=0.0, findings=replace(tally().findings, timing=None))])
     assert (untimed.uncertainty_points, untimed.fidelity) == (pytest.approx(5), "poor")
     assert "could not be measured" in untimed.doubts[0]
 

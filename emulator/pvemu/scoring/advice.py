@@ -46,7 +46,7 @@ _TEXTS = {
 def explanation(cause: str, tally: Tally, parts: dict[str, float]) -> str:
     """`cause` is a part of the uncertainty, or another of the grader's reasons."""
     timing, device, points = tally.findings.timing, tally.findings.device, parts.get(cause, 0.0)
-    if cause in ("loop_delay", "sweeps") and not timing:
+    if cause in ("loop_delay", "sweeps", "unknown_tracker") and not timing:
         cause = "untimed"
     elif cause == "loop_delay" and timing and tally.square_gaps_s2 / 2 > timing.loop_delay_s * tally.lit_s:
         cause = "missed"

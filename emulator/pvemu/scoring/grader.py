@@ -16,7 +16,6 @@ Fidelity = Literal["good", "fair", "poor", "unknown"]
 _WORST_FIRST: tuple[Fidelity, ...] = ("poor", "unknown", "fair", "good")
 _LEAST_METERED = 0.9  # of the time
 UNCERTAINTY_NOTE = advice.NOT_COVERED
-_RAMP_S = 30.0  # a hill climber has forgotten one ramp after this time
 
 
 class Score(msgspec.Struct, frozen=True, kw_only=True):
@@ -53,6 +52,7 @@ class Score(msgspec.Struct, frozen=True, kw_only=True):
 def uncertainty_parts(tally: Tally) -> dict[str, float]:
     """In percentage points. They add up to the ±, and all but the device's own variation decide the grade."""
     is_whole_curve = tally.findings.emulation == "curve"
+    ramps = max(tally.duration_s / rule.RAMP_S, 1.0)
     parts_j = {
         "off_curve": abs(tally.off_curve_energy_j),
         "readback": tally.readback_energy_j,
@@ -62,7 +62,7 @@ def uncertainty_parts(tally: Tally) -> dict[str, float]:
         "not_drawing": tally.idle_doubt_j,
         "bench_limits": tally.cut_doubt_j,
         "ripple": rule.RIPPLE_DOUBT * tally.ripple_loss_j,
-        "variation": rule.VARIATION * tally.varying_loss_j / math.sqrt(max(tally.duration_s / _RAMP_S, 1.0)),
+        "variation": rule.VARIATION * tally.varying_loss_j / math.sqrt(ramps),
     }
     return {name: 100 * max(joules, 0.0) / tally.available_energy_j for name, joules in parts_j.items()}
 

@@ -54,5 +54,7 @@ LIMIT_SWING = 0.08
 
 VARIATION = 0.5
 """A hill climber's loss on one ramp lies between none and twice the mean: a deviation of half the mean."""
+RAMP_S = 30.0
+"""The fastest standard ramps repeat about so often. Over n of them the variation falls with √n."""
 RIPPLE_DOUBT = 0.25
 """Of the computed ripple loss. An electrolytic capacitor's ±20 % and the tracker's own reaction move it."""
