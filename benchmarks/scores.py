@@ -86,7 +86,9 @@ def rests_later(voltage_v: float, current_a: float, time_s: float, memory: dict[
     return memory["target"] if time_s > 30 else _climb(voltage_v, current_a, time_s, memory, 0.0)
 
 
-def _climb(voltage_v: float, current_a: float, time_s: float, memory: dict[str, float], wait_s: float) -> float:
+def _climb(
+    voltage_v: float, current_a: float, time_s: float, memory: dict[str, float], wait_s: float
+) -> float:
     if not memory.get("target"):
         memory.update(target=0.8 * voltage_v, direction=-1.0, last_w=0.0, last_s=time_s)
     if time_s - memory["last_s"] >= wait_s:
@@ -132,7 +134,10 @@ def sweep(points: list[list[int]], device: Device) -> Iterator[tuple[str, str]]:
         step, limit_w = run_step(points, {**device, "preset": preset}), device.get("inverter_max_power")
         if step.status != "invalid" and not (limit_w or true):
             true = truth(points, device, 3 if points == STEADY else 8)
-        yield (true or Truth(0, 0)).verdict(step, limit_w), f"{preset} {device}: {step.finding} against {true}"
+        yield (
+            (true or Truth(0, 0)).verdict(step, limit_w),
+            f"{preset} {device}: {step.finding} against {true}",
+        )
 
 
 def sweep_seeds(seeds: Iterable[int]) -> None:

@@ -31,7 +31,9 @@ def records(tmp_path_factory):
     for name, tracker in (("fair", "ideal"), ("poor", lambda *_: 200)):
         common = {"settings": {"record.plot": False}, "virtual_time": True, "rate": 20, "meter": "sim"}
         common["settings"] |= {"serial_number": "<b>0042", "operator": "=A. Tester"}
-        run_test(folder / "own.toml", tracker=tracker, device=DEVICE, out=folder / name, **common)
+        run_test(
+            folder / "own.toml", tracker=tracker, device_period=0, device=DEVICE, out=folder / name, **common
+        )
     return [pvemu.Record(folder / name) for name in ("fair", "poor")]
 
 

@@ -97,7 +97,7 @@ def test_a_python_tracker_is_timed_to_the_peak(score):
 
     settings = {"loop.soft_start": 0.5, "loop.settle": 0.5}
     timing = {"settling_time": 1, "measuring_time": 8, "max_time_to_peak": 3}
-    results = score("shading", settings=settings, patterns="edge", tracker=tracker, **timing)
+    results = score("shading", settings=settings, patterns="edge", tracker=tracker, supply="ideal", **timing)
     assert results.steps[0].peak.time_to_peak_s == pytest.approx(4, abs=0.51)
     assert (results.verdict, results.exit_code) == ("failed", 1)
 

@@ -138,7 +138,10 @@ def test_the_ripple_loss_is_that_of_the_simulated_inverter_on_a_true_curve(run):
 
 def test_a_score_above_100_percent_is_explained(run):
     summary = run(2, {"law": "i-from-v"}, load="voltage:46.9V", current_error=0.003)
-    assert (summary.mppt_efficiency_percent > 100.2, "above 100 %" in summary.observations[-1]) == (True, True)
+    assert (summary.mppt_efficiency_percent > 100.2, "above 100 %" in summary.observations[-1]) == (
+        True,
+        True,
+    )
 
 
 def test_the_summary_has_voc_and_the_measured_voltage(run):
@@ -150,7 +153,17 @@ def tally(period_s=1.0, **sums):
     """A minute at 99 % of 100 W, on a supply with a delay of 20 ms."""
     timing = SupplyTiming(refresh_s=0.01, setpoint_delay_s=0.015, loop_delay_s=0.02)
     findings = Findings(emulation="setpoints", timing=timing, device=DeviceBehaviour(period_s=period_s))
-    span = Tally(6000, 0, 60.0, 5940.0, 6000.0, lit_s=60.0, voc_seconds=3000.0, explained_loss_j=60.0, findings=findings)
+    span = Tally(
+        6000,
+        0,
+        60.0,
+        5940.0,
+        6000.0,
+        lit_s=60.0,
+        voc_seconds=3000.0,
+        explained_loss_j=60.0,
+        findings=findings,
+    )
     return replace(span, **sums)
 
 
@@ -222,7 +235,9 @@ def test_timing_starts_from_a_charged_input_and_never_passes_the_limit(charged_v
 
 
 def test_with_no_timing_the_whole_loss_is_in_doubt():
-    untimed = score([tally(energy_j=5700.0, explained_loss_j=0.0, findings=replace(tally().findings, timing=None))])
+    untimed = score(
+        [tally(energy_j=5700.0, explained_loss_j=0.0, findings=replace(tally().findings, timing=None))]
+    )
     assert (untimed.uncertainty_points, untimed.fidelity) == (pytest.approx(5), "poor")
     assert "could not be measured" in untimed.doubts[0]
 

@@ -76,7 +76,7 @@ def holding(power, sun):
 
 def irregular(seed):
     dice = random.Random(seed)
-    times = [n + dice.gauss(0, 0.21) for n in range(-20, 21)]
+    times = [(n + dice.gauss(0, 0.22)) / 4 for n in range(-80, 41)]
     return lambda t: HIGH + 0.005 * (sum(t > moved for moved in times) % 2)
 
 
@@ -117,14 +117,17 @@ CASES = {
     "GOOD_DISTANCE": (2, lambda: graded(still(1), seconds=2, error=0.011).fidelity == "fair"),
     "FAIR_DISTANCE": (2, lambda: refused(still(1), seconds=2, error=0.045)),
     "FEWEST_READINGS": (0.5, lambda: refused(still(1), seconds=2, refresh_s=0.3)),
-    "LONGEST_STAIR_S": (2, lambda: graded(still(1), ramp, 2, emulation="curve", curve_update_s=0.3).fidelity == "fair"),
+    "LONGEST_STAIR_S": (
+        2,
+        lambda: graded(still(1), ramp, 2, emulation="curve", curve_update_s=0.3).fidelity == "fair",
+    ),
     "DELAYS_PER_PERIOD": (0.5, lambda: refused(stepping(0.3), seconds=2, delay_s=0.2)),
     "DELAYS_PER_PERIOD_ON_RAMPS": (0.5, lambda: refused(stepping(0.5), ramp, delay_s=0.2)),
     "FLATTERY": (0.5, lambda: refused(still(1), ramp)),
     "STEEP_RAMP_PER_S": (2, lambda: refused(still(1), ramp)),
     "PAUSE": (2, lambda: refused(stepping(0.2), ramp, delay_s=0.01, pause_s=0.07)),
     "FEWEST_STEPS": (0.5, lambda: refused(still(0.995), ramp, stated=(7.0,))),
-    "IN_PHASE": (0.5, lambda: graded(irregular(1)).uncertainty_points > 15),
+    "IN_PHASE": (0.5, lambda: refused(irregular(2), seconds=4)),
     "READINGS_PER_STEP": (0.5, lambda: refused(stepping(0.2, level=HIGH), seconds=4, refresh_s=0.1)),
     "SMALLEST_STEP": (0.5, lambda: refused(stepping(1, 0.0003, HIGH), seconds=4)),
     "REACH": (2, lambda: refused(drifting)),
@@ -134,7 +137,7 @@ CASES = {
     "AT_PEAK": (2, lambda: refused(still(0.985), ramp, stated=(1.0,))),
     "STILL": (2, lambda: refused(lambda t: 0.5 + 0.016 * math.sin(23 * t), seconds=4, stated=(0.0,))),
     "SWEEP_SPAN": (2, lambda: refused(sweeping, seconds=10, delay_s=0.2)),
-    "SWEEP_LAG": (2, lambda: refused(sweeping_slowly, seconds=40, delay_s=0.05)),
+    "SWEEP_LAG": (2, lambda: refused(sweeping_slowly, seconds=40, delay_s=0.03)),
     "LIMIT_BAND": (2, lambda: not holding(lambda t: 0.5 * swinging(0.05)(t), swinging(0.12)).limited_power_w),
     "LIMIT_SWING": (0.5, lambda: not holding(lambda t: 0.5, swinging(0.06)).limited_power_w),
     "VARIATION": (0.5, lambda: variation(10) > 0.4),
@@ -164,7 +167,11 @@ def test_evidence_clears_a_loss():
 
 def test_missed_deadlines_count_only_where_the_pauses_matter():
     slow, quick = (graded(stepping(period_s), seconds=4, pause_s=0.3) for period_s in (2.0, 0.1))
-    assert (slow.fidelity, graded(stepping(0.1), seconds=4).fidelity, quick.fidelity) == ("good", "good", "poor")
+    assert (slow.fidelity, graded(stepping(0.1), seconds=4).fidelity, quick.fidelity) == (
+        "good",
+        "good",
+        "poor",
+    )
     assert "deadlines were missed" in quick.doubts[0]
 
 

@@ -32,7 +32,9 @@ def test_a_sweep_that_the_supply_delays_past_the_step_is_no_good_score(scores):
 
 
 def test_the_uncertainty_on_the_ideal_source_covers_another_start_phase(scores):
-    steps = [scores.run_step(scores.RAMPS, {"tracker_period": 0.4}, 20 + n / 5, supply="ideal") for n in range(8)]
+    steps = [
+        scores.run_step(scores.RAMPS, {"tracker_period": 0.4}, 20 + n / 5, supply="ideal") for n in range(8)
+    ]
     mean = sum(step.mppt_efficiency_percent for step in steps) / len(steps)
     assert max(abs(step.mppt_efficiency_percent - mean) / step.uncertainty_points for step in steps) < 2
     assert {step.fidelity for step in steps} == {"good"}
@@ -46,7 +48,9 @@ def test_a_period_in_the_wrong_unit_does_not_make_a_perfect_device_fail(scores):
 @pytest.mark.parametrize("supply", ["sim", "ideal"])
 @pytest.mark.parametrize("limit_w", [60, 150])
 def test_a_device_that_limits_its_power_neither_passes_nor_fails(scores, supply, limit_w):
-    step = scores.run_step(scores.STEADY, {"inverter_max_power": limit_w}, supply=supply, min_step_efficiency=99)
+    step = scores.run_step(
+        scores.STEADY, {"inverter_max_power": limit_w}, supply=supply, min_step_efficiency=99
+    )
     assert (step.status, step.mppt_efficiency_percent) == ("limited", None)
     assert step.limited_power_w == pytest.approx(limit_w, rel=0.01)
 
@@ -56,16 +60,25 @@ def test_a_poor_run_stays_poor_when_it_is_resumed_in_the_dark(cli, tmp_path):
     flags = ("--module", MODULE, "--profile", "day.csv", "--virtual-time", "--no-plot", "--json")
     first = cli("run", *flags, "--sim-preset", "bench", "--tracker-period", 0.005, "--duration", 11).json
     second = cli("run", "--resume", first["record"], "--duration", 25, "--json").json
-    assert (second["duration_s"], first["fidelity"], second["fidelity"]) == (pytest.approx(25, abs=0.1), "poor", "poor")
+    assert (second["duration_s"], first["fidelity"], second["fidelity"]) == (
+        pytest.approx(25, abs=0.1),
+        "poor",
+        "poor",
+    )
     assert second["uncertainty_points"] == pytest.approx(first["uncertainty_points"])
 
 
 def test_a_fast_tracker_that_rests_at_dusk_is_not_trusted(scores, tmp_path):
     (tmp_path / "dusk.csv").write_text("time_s,irradiance\n0,800\n25,800\n30,30\n90,30\n")
     sim = {"tracker": scores.rests_later, "tracker_period": 0.02, "sim_preset": "bench"}
-    with pvemu.Emulator(module=MODULE, profile=tmp_path / "dusk.csv", virtual_time=True, out=tmp_path, **sim) as run:
+    with pvemu.Emulator(
+        module=MODULE, profile=tmp_path / "dusk.csv", virtual_time=True, out=tmp_path, **sim
+    ) as run:
         summary = run.wait()
-    assert (summary.fidelity, summary.mppt_efficiency_percent + summary.uncertainty_points > 99) == ("poor", True)
+    assert (summary.fidelity, summary.mppt_efficiency_percent + summary.uncertainty_points > 99) == (
+        "poor",
+        True,
+    )
 
 
 def sweep_and_hold(voltage_v, current_a, time_s, memory):

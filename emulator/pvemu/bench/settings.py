@@ -179,10 +179,6 @@ class BenchSettings(ChannelSettings, frozen=True, kw_only=True):
                 "Give --supply ideal or --supply sim, or leave out --tracker."
             )
 
-    @property
-    def stated_device(self) -> StatedDevice:
-        return StatedDevice(self.device_period, self.device_capacitance, self.grid_frequency)
-
     def device_on(self, channel: ChannelSettings) -> StatedDevice:
         """What is stated of the device. A simulated one states it by its own settings."""
         period_s, farads, sim = self.device_period, self.device_capacitance, channel.sim

@@ -20,7 +20,6 @@ from pvemu.errors import SafetyTrip
 from pvemu.model.curve import DARK, Curve
 from pvemu.safety.latch import Halted, Latch
 from pvemu.safety.limits import Limits, TerminalWatch
-from pvemu.scoring.device import StatedDevice
 from pvemu.scoring.tally import Findings, Tally
 from pvemu.scoring.watch import DeviceWatch
 from pvemu_drivers.errors import InstrumentError
@@ -40,11 +39,11 @@ class Loop:
     latch: Latch
     deliver: Callable[[Batch], None]
     """Takes each batch, and must not block."""
-    read_ac_power_w: Callable[[], float] = lambda: math.nan
-    check_slots: int = 0
+    read_ac_power_w: Callable[[], float]
+    check_slots: int
     """The slots set aside for each status query, where it cannot fit beside a tick."""
-    frozen_after_s: float = math.inf
-    device_watch: DeviceWatch | None = None
+    frozen_after_s: float
+    watch: DeviceWatch
     take_simulated_sums: Callable[[], tuple[float, float, float]] | None = None
     """The energy drawn, the energy available and the battery-limited time, since the last call."""
     batch_s: float = BATCH_S
@@ -55,7 +54,6 @@ class Loop:
         """Another thread may replace it, and the next tick follows the new one."""
         self.curve: Curve = DARK
         self.is_ideal = self.supply.driver_name == "ideal"
-        self.watch = self.device_watch or DeviceWatch(self.period_s, StatedDevice())
         self._latest_row = b""
         self._step_v, self._step_a = readback_steps(self.supply.readback_step_v, self.supply.readback_step_a)
         self._ac_power_w = math.nan
@@ -109,9 +107,6 @@ class Loop:
         while self._deadline_s - self._origin_s < until_s + self.period_s / 2:
             self._run_batch(until_s, step)
         return self.tally - before
-
-    def examine_device(self) -> None:
-        """Nothing is left to do: every batch brings the findings up to date."""
 
     def _run_batch(self, until_s: float, step: int) -> None:
         now, sleep_until, latch = self.clock.now, self._sleeper(), self.latch

@@ -15,7 +15,6 @@ from pvemu.scoring.timing import SupplyTiming
 Fidelity = Literal["good", "fair", "poor", "unknown"]
 _WORST_FIRST: tuple[Fidelity, ...] = ("poor", "unknown", "fair", "good")
 _LEAST_METERED = 0.9  # of the time
-UNCERTAINTY_NOTE = advice.NOT_COVERED
 
 
 class Score(msgspec.Struct, frozen=True, kw_only=True):

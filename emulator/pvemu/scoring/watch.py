@@ -128,10 +128,10 @@ class DeviceWatch:
         )
         self._at_peak.append(mean_v * curve.current(mean_v) > (1 - rule.AT_PEAK) * peak.power_w)
         if stated_s is not None and steps and steps.period_s < 0.8 * (stated_s or math.inf):
-            self._is_contradicted = True
+            self._is_contradicted |= stated_s > 0 or self._steady_s > rule.FEWEST_STEPS * steps.period_s
         if span.energy_j < rule.NEAR_VOC * span.available_energy_j:
             return None
-        if is_stepping and steps:
+        if is_stepping and steps and self.may_track:
             return min(steps.period_s, stated_s or math.inf)
         if stated_s is None or self._is_contradicted:
             return None
