@@ -83,7 +83,7 @@ def starts_fast(voltage_v: float, current_a: float, time_s: float, memory: dict[
 
 def rests_later(voltage_v: float, current_a: float, time_s: float, memory: dict[str, float]) -> float:
     """A fast hill climber that holds its voltage from 30 s on."""
-    return memory["target"] if time_s > 30 else _climb(voltage_v, current_a, time_s, memory, 0.0)
+    return memory["target"] if time_s > 30 and memory else _climb(voltage_v, current_a, time_s, memory, 0.0)
 
 
 def _climb(

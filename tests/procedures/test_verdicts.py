@@ -85,7 +85,7 @@ def test_a_steps_own_limit_and_weight_count(score):
     ("settings", "cause"),
     [
         ({"sim.ripple": 0.5, "sim.input_capacitance": 2e-5, "loop.rate": 130}, "ripple or control loop"),
-        ({"sim.tracker_step": 0.06, "sim.tracker_period": 0.03, "loop.rate": 40}, "If it is too fast"),
+        ({"sim.tracker_step": 0.06, "sim.tracker_period": 0.03, "loop.rate": 40}, "Slow the tracker down"),
         ({"sim.readback_step_a": 0.5}, None),
         ({"sim.current_error": -0.05, "sim.load": "voltage:0.5", "loop.law": "i-from-v"}, None),
     ],

@@ -95,7 +95,7 @@ def sweep_and_hold(voltage_v, current_a, time_s, memory):
 FAST_TRACKER = {"tracker_period": 0.005, "tracker_step": 0.002, "input_bandwidth": 500}
 SCANNER = {"tracker": f"{__file__}:sweep_and_hold", "tracker_period": 0.02}
 PARTS = [
-    ("unknown_tracker", FAST_TRACKER, {"preset": "fast"}, {}),
+    ("unknown_tracker", FAST_TRACKER | {"inverter_max_mpp_voltage": 47}, {"preset": "rack"}, {}),
     ("readback", {"load": "voltage:30.4V"}, {"readback_step_v": 1}, {}),
     ("off_curve", {"load": "voltage:40V"}, {"current_error": -0.015}, {"law": "i-from-v"}),
 ]

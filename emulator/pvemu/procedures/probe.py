@@ -1,6 +1,7 @@
 """A probe in a step's settling time: the irradiance swings, to show whether the device limits its power."""
 
 from pvemu.bench.channel import Channel
+from pvemu.control.batch import BATCH_S
 from pvemu.control.scene import Scene
 from pvemu.scoring import thresholds as rule
 from pvemu_profiles.replay import Replay
@@ -26,7 +27,9 @@ def settle_with_probe(channel: Channel, scene: Scene, until_s: float, step: int)
             swing = ((0.0, irradiance), (0.2, high), (0.5, low), (0.8, high), (1.0, irradiance))
             replay = Replay.from_points([[when * span_s, level] for when, level in swing], cell_temp)
             channel.note("probe", "Varying the irradiance, to see whether the device limits its power.")
-            channel.hold(start_s + span_s, step, Scene(scene.array, replay, None, start_s))
+            loop.scene = Scene(scene.array, replay, None, start_s)
+            while loop.time_s < start_s + span_s:  # in short batches, also on the ideal source
+                channel.hold(loop.time_s + max(BATCH_S, loop.period_s), step)
     channel.hold(until_s, step, scene)
 
 

@@ -28,7 +28,8 @@ class SweepWatch:
     def add(self, span: Tally, lowest: float, highest: float, step: float) -> bool:
         """Returns whether the voltage is moving quickly in a sweep. `step` is the tracker's, if known."""
         self._now_s += span.lit_s
-        if not self._last and lowest < 1 - rule.SWEEP_SPAN / 2:  # the supply's own soft start
+        if not self._last:  # the supply's own soft start is no part of a sweep
+            self._last = self._highest = highest if highest > 1 - rule.SWEEP_SPAN / 2 else 0.0
             return False
         width = max(rule.SWEEP_SPAN, 6 * step)  # a hill climber swings over three steps by itself
         fall, is_quick = max(self._last - lowest, 0.0), max(highest, self._last) - lowest > width / 6
@@ -50,7 +51,7 @@ class SweepWatch:
             )
         is_sweep = self._is_quick and min(self._fall, self._rise) > width
         if is_sweep:
-            self.speed, self.cost_s = self._square_fall_per_s / self._fallen, self._calm_lost_s
+            self.speed, self.cost_s = self._square_fall_per_s / max(self._fallen, width), self._calm_lost_s
         else:
             self.speed, self.cost_s, _ = self._last_sweep
         if self._now_s - self._calm_s >= _CALM_S:

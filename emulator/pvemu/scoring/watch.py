@@ -106,7 +106,7 @@ class DeviceWatch:
     @property
     def _settling_s(self) -> float:
         """The time in which the loop brings the terminals back to a curve that has jumped."""
-        return 0.25 + 8 * (self._delay_s if self._findings.timing else self._tick_s)
+        return 0.5 + 8 * (self._delay_s if self._findings.timing else self._tick_s)
 
     def _period_in_evidence(
         self, span: Tally, curve: Curve, times_s: Sequence[float], volts: Sequence[float]
@@ -128,7 +128,8 @@ class DeviceWatch:
         )
         self._at_peak.append(mean_v * curve.current(mean_v) > (1 - rule.AT_PEAK) * peak.power_w)
         if stated_s is not None and steps and steps.period_s < 0.8 * (stated_s or math.inf):
-            self._is_contradicted |= stated_s > 0 or self._steady_s > rule.FEWEST_STEPS * steps.period_s
+            has_stepped = self._steady_s > self._settling_s and max(both) - min(both) > steps.size_v / 2
+            self._is_contradicted |= stated_s > 0 or has_stepped  # a fixed load may follow the irradiance
         if span.energy_j < rule.NEAR_VOC * span.available_energy_j:
             return None
         if is_stepping and steps and self.may_track:
