@@ -118,6 +118,7 @@ def random_devices(seed: int) -> Iterator[Device]:
         }
 
     for tracker in ("perturb-observe", "incremental-conductance", "global-scan", "fraction-voc"):
+        dice.seed(f"{tracker} {seed}")
         for periods_s in ((1.0, 1.5), (0.15, 0.6), (0.02, 0.1), (0.004, 0.01)):
             yield device(tracker, *periods_s)
     yield device("perturb-observe", 0.1, 1.0, inverter_max_power=round(dice.uniform(50, 140)))

@@ -128,7 +128,7 @@ class DeviceWatch:
         )
         self._at_peak.append(mean_v * curve.current(mean_v) > (1 - rule.AT_PEAK) * peak.power_w)
         if stated_s is not None and steps and steps.period_s < 0.8 * (stated_s or math.inf):
-            has_stepped = self._steady_s > self._settling_s and max(both) - min(both) > steps.size_v / 2
+            has_stepped = self._steady_s > self._settling_s and max(both) - min(both) > still_v / 3
             self._is_contradicted |= stated_s > 0 or has_stepped  # a fixed load may follow the irradiance
         if span.energy_j < rule.NEAR_VOC * span.available_energy_j:
             return None
