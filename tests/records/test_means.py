@@ -2,7 +2,10 @@
 
 import datetime as dt
 import io
+import re
+from pathlib import Path
 from types import SimpleNamespace
+from zoneinfo import ZoneInfo
 
 import numpy as np
 import pandas as pd
@@ -11,6 +14,8 @@ import pytest
 import pvemu
 from pvemu.records.means import write_means_csv
 from pvemu.records.segments import ROW_TYPE
+
+PAGE = Path(__file__).parents[2] / "docs/reference/records.md"
 
 
 def logged_run():
@@ -40,6 +45,22 @@ def test_spans_follow_the_clock_of_their_zone_across_pieces_and_a_stop():
     assert ours["power_w"].tolist() == pytest.approx(theirs["mean"].tolist())
     assert ours["energy_wh"].tolist() == pytest.approx((theirs["sum"] * 2 / 3600).tolist())
     assert ours["duration_s"].sum() == 6000 and ours["ac_energy_wh"].isna().all()
+
+
+def test_the_manual_s_join_with_an_inverter_s_log(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    record, rows = logged_run()
+    with Path("means.csv").open("wb") as file:
+        write_means_csv(record, file, [0], 300, ZoneInfo("Europe/Berlin"))
+    local = pd.to_datetime(rows["clock_time_s"] + 7200, unit="s")
+    log = (
+        pd.Series(1.02 * 30 * rows["current_a"], local).resample("5min", closed="right", label="right").mean()
+    )
+    log.dropna().to_csv("inverter.csv", index_label="time", header=["dc_power_w"])
+    namespace = {}
+    exec(re.search(r"```py\n(.*?)```", PAGE.read_text(encoding="utf-8"), re.S)[1], namespace)
+    errors = namespace["both"]["error_percent"]
+    assert len(errors) >= 18 and errors.tolist() == pytest.approx([2] * len(errors), abs=1e-3)
 
 
 def test_the_spans_of_a_run_add_up_to_its_energy(cli):
