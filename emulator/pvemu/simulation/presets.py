@@ -86,7 +86,7 @@ class DeviceModel(NamedTuple):
 
 
 # What a project does not publish keeps the default. firmware.py has the behaviour.
-# The noise is assumed: with 0.7 count, the presets score most like the projects' real code.
+# The noise is assumed, and so are the bits of all but libre-solar and fugu-original.
 _BOARD = DeviceModel(adc_bits=12, adc_noise=0.7)
 _SYNCHRONOUS_BUCK = _BOARD._replace(converter="buck", rectifier="synchronous")
 FIRMWARE_PRESETS = {
