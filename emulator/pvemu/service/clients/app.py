@@ -1,40 +1,50 @@
 """The web application: the API's routes, the dashboard's files and how errors are worded."""
 
 import importlib.util
-from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 from fastapi import FastAPI, Request, Response
+from fastapi.exceptions import RequestValidationError
 from fastapi.responses import FileResponse
+from starlette.exceptions import HTTPException
 
 from pvemu._version import __version__
-from pvemu.service.clients.control_routes import add_control_routes
+from pvemu.procedures.procedure import ProcedureOptions
+from pvemu.service.clients import control_routes, library_routes, record_routes, status_routes
 from pvemu.service.clients.controller import Controller
 from pvemu.service.clients.gate import problem
-from pvemu.service.clients.json_api import JsonApi
-from pvemu.service.clients.library_routes import add_library_routes
-from pvemu.service.clients.record_routes import add_record_routes
-from pvemu.service.clients.status_routes import add_status_routes
-from pvemu.service.refusals import EXPECTED_ERRORS, NOT_FOUND, Refusal, refusal_for
+from pvemu.service.clients.json_api import SCHEMAS, Problem, gives, schema
+from pvemu.service.clients.requests import NOT_AN_OBJECT, in_plain_words
+from pvemu.service.refusals import BAD_VALUE, EXPECTED_ERRORS, NOT_FOUND, Refusal, refusal_for
 
 # Stated here, because Windows takes media types from its registry, where .js is often plain text.
 _MEDIA_TYPES = {".html": "text/html", ".js": "text/javascript", ".css": "text/css", ".svg": "image/svg+xml"}
+_UNREADABLE_BODY = 400
 
 
-def create_app(controller: Controller, is_closing: Callable[[], bool]) -> FastAPI:
-    app = FastAPI(
+class _App(FastAPI):
+    def openapi(self) -> dict[str, Any]:
+        schema(ProcedureOptions)
+        document = super().openapi()
+        document["components"]["schemas"] |= SCHEMAS
+        return document
+
+
+def create_app(controller: Controller) -> FastAPI:
+    app = _App(
         title="pvemu",
         version=__version__,
         summary="Watch and operate a PV emulator's bench. Every POST needs the token.",
         docs_url=None,  # these pages would load their code from the internet
         redoc_url=None,
+        responses=gives(Problem, "4XX", "Refused. Nothing has changed."),
+        default_response_class=Response,
     )
-    api = JsonApi(app)
-    add_status_routes(api, controller, is_closing)
-    add_control_routes(api, controller)
-    add_library_routes(api, controller.files)
-    add_record_routes(api, Path(controller.bench.record.out), controller.warn_of_damage)
-    for kind in (Refusal, *EXPECTED_ERRORS):
+    app.state.controller, app.state.open_streams = controller, 0
+    for routes in (status_routes, control_routes, library_routes, record_routes):
+        app.include_router(routes.router)
+    for kind in (Refusal, RequestValidationError, _UNREADABLE_BODY, *EXPECTED_ERRORS):
         app.add_exception_handler(kind, _refuse)
     files = _dashboard_files()
 
@@ -61,5 +71,9 @@ def _dashboard_files() -> dict[str, Path]:
 
 
 async def _refuse(_: Request, error: Exception) -> Response:
+    if isinstance(error, RequestValidationError):
+        return problem(BAD_VALUE, in_plain_words(error.errors()[0]))
+    if isinstance(error, HTTPException):
+        return problem(BAD_VALUE, NOT_AN_OBJECT)
     refusal = refusal_for(error)
     return problem(refusal.status, refusal.message)

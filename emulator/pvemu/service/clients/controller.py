@@ -17,7 +17,7 @@ from pvemu.events import Event, Level
 from pvemu.records.layout import replace_json
 from pvemu.records.reader import Record
 from pvemu.safety.restarts import reason_against_autostart
-from pvemu.service.channel_setup import Setup, bench_to_run, device_of, first_setups, with_device
+from pvemu.service.channel_setup import bench_to_run, device_of, first_setups, with_device
 from pvemu.service.clients import resuming
 from pvemu.service.clients.adjusting import Adjuster, ChannelState
 from pvemu.service.clients.idle_output import IdleOutputs
@@ -79,7 +79,7 @@ class Controller:
         self._to_save: tuple[Path, resuming.SavedService] | None = None
         self._saved: object = None
         self._events: deque[Event] = deque(maxlen=_SHOWN_EVENTS)
-        self._is_closing = False
+        self.is_closing = False
         self._launcher = ThreadPoolExecutor(1, "pvemu launcher")
         with self._state:
             self._link = self._new_link()
@@ -87,7 +87,7 @@ class Controller:
             self._restarts = Restarts(bench, self._outputs, self._tell, self._restart)
             self._outputs.switch_off()
             for supply in self._outputs.supplies:
-                self._say("info", "output", f"Switching {supply.resource} off. Its state is still unknown.")
+                self.say("info", "output", f"Switching {supply.resource} off. Its state is still unknown.")
             self._publish()
 
     @property
@@ -105,9 +105,6 @@ class Controller:
         was_silent = self._has_called_operator or self._outputs.was_silent or self.status.output_unconfirmed
         return reason_against_autostart(self._run.state == "tripped", was_silent)
 
-    def setup_of(self, channel: str | None) -> Setup:
-        return self.setups[self._indexes(channel)[0]]
-
     def start(self, stops_seen: int) -> None:
         """An operator's start. Returns once the instruments are open. The output goes on right after."""
         with self._turn:
@@ -123,7 +120,7 @@ class Controller:
             if self._run.is_active:  # an operator was quicker
                 return
             if reason := self.against_autostart:
-                self._say("alarm", "refused", f"Not started. {reason} Check the bench, then press Start.")
+                self.say("alarm", "refused", f"Not started. {reason} Check the bench, then press Start.")
             else:
                 self._begin(self._run_order(self._continued, by_operator=False), 0)
 
@@ -134,16 +131,16 @@ class Controller:
             if self._run.state in ("starting", "running"):
                 self._link.stop(Stop(self._run.number, reason))
                 self._run.state = "stopping"
-            if not self._is_closing:
+            if not self.is_closing:
                 self._outputs.switch_off(except_for=self._run.channels_on)  # the run switches those off
             self._publish()
 
-    def adjust(self, channel: str | None, how: Adjuster) -> None:
-        """Change one channel, or all of them. If any refuses, none changes."""
+    def adjust(self, indexes: Sequence[int], how: Adjuster) -> None:
+        """Change these channels. If one refuses, none changes."""
         with self._turn:
             self._refuse_while_running(None)
             setups, changes, is_swap = list(self.setups), [], False
-            for index in self._indexes(channel):
+            for index in indexes:
                 current = self._channel_state(index)
                 adjusted = how(current)
                 setups[index] = new = adjusted.setup
@@ -178,9 +175,6 @@ class Controller:
                 raise Refusal(CONFLICT, "No run is going on. Each start begins with a new score.")
             self._link.ask(ResetScore())
 
-    def warn_of_damage(self, message: str) -> None:
-        self._say("warning", "damage", message)
-
     def do_disk_work(self) -> None:
         """To be called about once a second, from a thread that may wait."""
         run = self._run
@@ -198,7 +192,7 @@ class Controller:
     def close(self, reason: str) -> None:
         """Switch off, and wait for the loop's process to end."""
         with self._state:
-            self._is_closing = True
+            self.is_closing = True
             self.stop(reason)
         self._link.close()
         self.files.close()
@@ -218,11 +212,11 @@ class Controller:
             if self._run.is_active:
                 raise Refusal(CONFLICT, f"The bench is {self._run.state} already.")
             self._restarts.end_wait()
-        if not self._link.is_alive and not self._is_closing:
+        if not self._link.is_alive and not self.is_closing:
             self._link.close()
             self._link = self._new_link()
         with self._outputs.links_held(), self._state:
-            if self.stops != stops_seen or self._is_closing:
+            if self.stops != stops_seen or self.is_closing:
                 raise Refusal(CONFLICT, "A stop came before the start was carried out.")
             before, test = self._run, start.test if isinstance(start, StartTest) else None
             self._run = run = RunState(next(self._numbers), "starting", test, stops_seen)
@@ -239,13 +233,13 @@ class Controller:
         with self._state:
             if refusal.status in (BAD_VALUE, CONFLICT):
                 self._run = before
-                self._say("warning", "refused", f"Not started: {refusal}")
+                self.say("warning", "refused", f"Not started: {refusal}")
                 if refusal.status == BAD_VALUE and self._continued:
                     self._continued = None
-                    self._say("info", "refused", "The next start begins a new record.")
+                    self.say("info", "refused", "The next start begins a new record.")
             elif run.is_active:
                 run.trip(refusal.message)
-                self._say("alarm", "tripped", refusal.message)
+                self.say("alarm", "tripped", refusal.message)
                 self._outputs.switch_off()  # the supply may be silent, or live under another run
             self._outputs.on_run_ended()
             self._publish()
@@ -270,7 +264,8 @@ class Controller:
         if self._run.is_active and what_needs_off:
             raise Refusal(CONFLICT, f"{what_needs_off} cannot change with the output on. Stop first.")
 
-    def _indexes(self, channel: str | None) -> Sequence[int]:
+    def indexes(self, channel: str | None) -> Sequence[int]:
+        """That of the channel with this name, or all of them."""
         names = [original.name for original in self._originals]
         if channel is not None and channel not in names:
             raise InputError(f"There is no channel '{channel}'. {suggest(channel, names)}")
@@ -308,14 +303,14 @@ class Controller:
 
     def _on_exit(self, exit_code: int | None) -> None:
         with self._state:
-            if self._run.is_active and not (self._is_closing and exit_code == 0):
+            if self._run.is_active and not (self.is_closing and exit_code == 0):
                 cause = f"The control loop's process ended unexpectedly (exit code {exit_code})."
                 self._run.trip(cause)
                 self._on_ended([channel.name for channel in self._originals])
-                self._say("alarm", "tripped", cause)
+                self.say("alarm", "tripped", cause)
                 self._plan_restart(cause)
-            elif not self._is_closing:
-                self._say("warning", "loop", "The control loop's process has ended. Start makes a new one.")
+            elif not self.is_closing:
+                self.say("warning", "loop", "The control loop's process has ended. Start makes a new one.")
             self._publish()
 
     def _plan_restart(self, reason_against: str | None) -> None:
@@ -339,7 +334,7 @@ class Controller:
             saved = resuming.saved(self._in_file, self.bench, self.setups, run.positions)
             self._to_save = (run.record / resuming.SERVICE_FILE, saved)
 
-    def _say(self, level: Level, kind: str, message: str) -> None:
+    def say(self, level: Level, kind: str, message: str) -> None:
         self._tell(Event(level=level, kind=kind, message=message))
 
     def _tell(self, event: Event) -> None:

@@ -94,7 +94,7 @@ def serve(
         heeds_last_run = options.is_resuming or is_unattended
         controller = Controller(bench, options.folders, unlogged.append, heeds_last_run, options.resume)
         try:
-            server = _server(controller, options, address, lambda: bool(signals))
+            server = _server(controller, options, address)
             # In a thread, where uvicorn leaves the signals alone.
             web = threading.Thread(target=_answer_requests, args=(server, listener), daemon=True)
             web.start()
@@ -166,12 +166,10 @@ def _repeat(work: Callable[[], None], goes_on: Callable[[], bool]) -> None:
         time.sleep(_LOOK_S)
 
 
-def _server(
-    controller: Controller, options: ServiceOptions, address: Address, is_closing: Callable[[], bool]
-) -> _Server:
+def _server(controller: Controller, options: ServiceOptions, address: Address) -> _Server:
     hosts = [*_LOOPBACK_NAMES, options.host, *options.allowed_hosts]
     hosts += [] if address.is_loopback else [socket.gethostname()]
-    gate = Gate(create_app(controller, is_closing), address.token, hosts, any_address=not address.is_loopback)
+    gate = Gate(create_app(controller), address.token, hosts, any_address=not address.is_loopback)
     config = uvicorn.Config(
         gate,
         log_level="error",

@@ -101,6 +101,7 @@ class Gate:
             if len(body) > (MOST_UPLOAD_BYTES if is_upload else MOST_BODY_BYTES):
                 await problem(413, _TOO_LARGE_UPLOAD if is_upload else _TOO_LARGE)(scope, receive, send)
                 return
+        MutableHeaders(scope=scope)["content-type"] = "application/json"  # curl sends another by default
         unread: list[Message] = [{"type": "http.request", "body": bytes(body)}]
 
         async def receive_again() -> Message:

@@ -38,11 +38,11 @@ _COUNTS: Sequence[_Row] = (
 
 
 class BenchCollector(Collector):
-    def __init__(self, status: Callable[[], ServiceStatus]) -> None:
+    def __init__(self, status: ServiceStatus) -> None:
         self._status = status
 
     def collect(self) -> Iterator[Metric]:
-        status = self._status()
+        status = self._status
         states = GaugeMetricFamily("pvemu_state", "1 for the bench's present state", labels=["state"])
         for state in get_args(State):
             states.add_metric([state], state == status.state)

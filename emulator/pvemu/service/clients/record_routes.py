@@ -4,12 +4,13 @@ import contextlib
 import os
 import threading
 from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
 from typing import Annotated, BinaryIO
 from urllib.parse import quote
 
 import msgspec
-from fastapi import Response
+from fastapi import APIRouter, Query, Response
 from fastapi.responses import HTMLResponse, StreamingResponse
 
 from pvemu.errors import InputError
@@ -20,16 +21,19 @@ from pvemu.records.report.html import render_html
 from pvemu.records.report.results import read_results
 from pvemu.records.report.sheet import render_csv
 from pvemu.records.summary import Summary
-from pvemu.service.clients.json_api import JsonApi, answer
+from pvemu.service.clients.controller import Controller
+from pvemu.service.clients.json_api import TheController, answer, gives
 from pvemu.service.refusals import FAULT, NOT_FOUND, Refusal
 from pvemu_core.durations import SECONDS
+from pvemu_core.settings import convert
 
 # A report has its style and pictures inside it. The sandbox keeps it away from the dashboard's token.
 _REPORT_POLICY = (
     "default-src 'none'; style-src 'unsafe-inline'; img-src data:; sandbox; frame-ancestors 'none'"
 )
-_MOST_WAITING_REPORTS = 4
 _CHUNK_BYTES = 1 << 18
+_waiting_reports, _drawing = threading.Semaphore(4), threading.Lock()
+router = APIRouter(prefix="/api/runs")
 
 
 class PastRun(msgspec.Struct, frozen=True, kw_only=True):
@@ -45,77 +49,78 @@ class PastRun(msgspec.Struct, frozen=True, kw_only=True):
     summary: Summary
 
 
-class _Ticks(msgspec.Struct):
-    every: Annotated[float, msgspec.Meta(gt=0, le=1e9), SECONDS] | None = None
-    channel: str | None = None
+@router.get("", responses=gives(list[PastRun]))
+def list_runs(
+    controller: TheController,
+    limit: Annotated[int, Query(ge=1, le=500)] = 50,
+    offset: Annotated[int, Query(ge=0)] = 0,
+) -> Response:
+    """The newest first. Those of `pvemu run` and `pvemu test` in the same folder are among them."""
+    runs = []
+    for folder in list(_folders(controller).values())[offset:][:limit]:
+        with contextlib.suppress(InputError, OSError):  # a damaged record must not hide the others
+            runs += [] if _leads_outside(folder) else [_described(Record(folder))]
+    return answer(runs)
 
 
-class _Page(msgspec.Struct):
-    limit: Annotated[int, msgspec.Meta(ge=1, le=500)] = 50
-    offset: Annotated[int, msgspec.Meta(ge=0)] = 0
+@router.get("/{run}", responses=gives(PastRun))
+def show_run(controller: TheController, run: str) -> Response:
+    return answer(_described(_record_named(controller, run)))
 
 
-def add_record_routes(api: JsonApi, out: Path, on_damage: Callable[[str], None]) -> None:
-    waiting, drawing = threading.Semaphore(_MOST_WAITING_REPORTS), threading.Lock()
+@router.get("/{run}/report")
+def report(controller: TheController, run: str, compare: str | None = None) -> Response:
+    """The run's report, or its comparison with the run `compare`."""
+    records = [_record_named(controller, name) for name in (run, compare) if name is not None]
+    with _turn_to_draw():
+        return HTMLResponse(render_html(*records), headers={"content-security-policy": _REPORT_POLICY})
 
-    def folders() -> dict[str, Path]:
-        """By name, the newest first."""
-        found = reversed(list_records(out))
-        return {path.name: path for path in found if path.name.isprintable() and not path.is_symlink()}
 
-    def record_named(name: str) -> Record:
-        folder = folders().get(name)
-        if folder is None or _leads_outside(folder):
-            raise Refusal(NOT_FOUND, "There is no such run. /api/runs lists them.")
-        return Record(folder, on_damage)
+@router.get("/{run}/report.csv")
+def report_csv(controller: TheController, run: str) -> Response:
+    """The verdict and the scores, with a row for each step of a test."""
+    record = _record_named(controller, run)
+    with _turn_to_draw():
+        text = render_csv(build_report(record, None))
+    return Response(text.encode(errors="replace"), headers=_as_download(f"{run}-report.csv"))
 
-    @api.get("/api/runs", list[PastRun])
-    def list_runs(query: _Page) -> Response:
-        """The newest first. Those of `pvemu run` and `pvemu test` in the same folder are among them."""
-        runs = []
-        for folder in list(folders().values())[query.offset :][: query.limit]:
-            with contextlib.suppress(InputError, OSError):  # a damaged record must not hide the others
-                runs += [] if _leads_outside(folder) else [_described(Record(folder))]
-        return answer(runs)
 
-    @api.get("/api/runs/{run}", PastRun)
-    def show_run(run: str) -> Response:
-        return answer(_described(record_named(run)))
+@router.get("/{run}/ticks.csv")
+def ticks_csv(controller: TheController, run: str, every: str | None = None, channel: str = "") -> Response:
+    """The readings, as `pvemu export` writes them: all, or the first in `every` so many seconds."""
+    every_s = None if every is None else convert({"every": every}, _Thinning, str).every
+    record = _record_named(controller, run)
+    channels = [record.channel_index(channel)] if channel else range(len(record.manifest.channels))
+    chunks = _streamed(lambda file: write_ticks_csv(record, file, channels, every_s))
+    return StreamingResponse(chunks, headers=_as_download(f"{run}-ticks.csv"))
 
-    @contextlib.contextmanager
-    def turn_to_draw() -> Iterator[None]:
-        if not waiting.acquire(blocking=False):  # or they could take up every thread
-            raise Refusal(FAULT, "Other reports are being drawn. Try again in a moment.")
-        try:
-            with drawing:
-                yield
-        finally:
-            waiting.release()
 
-    @api.get("/api/runs/{run}/report")
-    def report(run: str, compare: str | None = None) -> Response:
-        """The run's report, or its comparison with the run `compare`."""
-        records = [record_named(name) for name in (run, compare) if name is not None]
-        with turn_to_draw():
-            return HTMLResponse(render_html(*records), headers={"content-security-policy": _REPORT_POLICY})
+class _Thinning(msgspec.Struct):
+    every: Annotated[float, msgspec.Meta(gt=0, le=1e9), SECONDS]
 
-    @api.get("/api/runs/{run}/report.csv")
-    def report_csv(run: str) -> Response:
-        """The verdict and the scores, with a row for each step of a test."""
-        record = record_named(run)
-        with turn_to_draw():
-            text = render_csv(build_report(record, None))
-        return Response(text.encode(errors="replace"), headers=_as_download(f"{run}-report.csv"))
 
-    @api.get("/api/runs/{run}/ticks.csv")
-    def ticks_csv(run: str, query: _Ticks) -> Response:
-        """The readings, as `pvemu export` writes them: all, or the first in `every` so many seconds."""
-        record = record_named(run)
-        channels = (
-            [record.channel_index(query.channel)] if query.channel else range(len(record.manifest.channels))
-        )
-        chunks = _streamed(lambda file: write_ticks_csv(record, file, channels, query.every))
-        return StreamingResponse(chunks, headers=_as_download(f"{run}-ticks.csv"))
+def _folders(controller: Controller) -> dict[str, Path]:
+    """By name, the newest first."""
+    found = reversed(list_records(Path(controller.bench.record.out)))
+    return {path.name: path for path in found if path.name.isprintable() and not path.is_symlink()}
+
+
+def _record_named(controller: Controller, name: str) -> Record:
+    folder = _folders(controller).get(name)
+    if folder is None or _leads_outside(folder):
+        raise Refusal(NOT_FOUND, "There is no such run. /api/runs lists them.")
+    return Record(folder, partial(controller.say, "warning", "damage"))
+
+
+@contextlib.contextmanager
+def _turn_to_draw() -> Iterator[None]:
+    if not _waiting_reports.acquire(blocking=False):  # or they could take up every thread
+        raise Refusal(FAULT, "Other reports are being drawn. Try again in a moment.")
+    try:
+        with _drawing:
+            yield
+    finally:
+        _waiting_reports.release()
 
 
 def _as_download(name: str) -> dict[str, str]:
