@@ -93,7 +93,7 @@ def test_a_test_runs_to_its_verdict_and_report(service):
     listed, folder = service.get(f"runs/{status['run']}"), service.folder / "runs" / status["run"]
     score = json.loads((folder / "results.json").read_bytes())["mppt_efficiency_percent"]
     assert (listed["verdict"], listed["mppt_efficiency_percent"]) == ("passed", score)
-    assert f"(quick form): MPPT efficiency {score:.2f} %" in status["verdict"]
+    assert f"(quick form), SIMULATED: MPPT efficiency {score:.2f} %" in status["verdict"]
     report = service.stranger.get(f"/api/runs/{status['run']}/report")
     assert "Static test" in report.text
     assert "sandbox" in report.headers["content-security-policy"]
