@@ -58,7 +58,7 @@ class SweepWatch:
             if is_sweep:
                 self._count(span.available_energy_j / span.lit_s)
             self._begin(lowest, highest)
-        return self.speed > 0 and (is_quick or is_open)
+        return self.speed > 0 and (is_quick or is_open) and self._fallen < 1  # it goes down only once
 
     def _count(self, available_w: float) -> None:
         interval_s = self._began_s - self._last_sweep[2] if self._found.sweeps else None

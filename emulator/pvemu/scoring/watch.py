@@ -153,7 +153,8 @@ class DeviceWatch:
             min(self._sweeps.speed * delay_s / rule.SWEEP_LAG, 1.0) ** 2 if self._sweeps.speed else 0.0
         )
         span = replace(span, shifted_sweep_j_s=sweep_share * self._sweeps.cost_s * available_j)
-        if is_sweeping:
+        steps = self._last_steps  # a tracker that is misled between its sweeps may also begin more of them
+        if is_sweeping and steps and steps.period_s >= rule.DELAYS_PER_PERIOD * delay_s:
             return replace(span, explained_loss_j=loss_j, sweep_doubt_j=sweep_share * loss_j)
         if span.energy_j < rule.NO_CURRENT * available_j:
             return replace(span, explained_loss_j=loss_j, idle_doubt_j=loss_j)
