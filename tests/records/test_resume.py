@@ -26,7 +26,7 @@ def begun(cli):
         (("--device", "Inverter B"), "device"),
         (("--load", "resistor"), "simulated bench"),
         (("--law", "i-from-v"), "control law"),
-        (("--meter", "sim"), "AC meter"),
+        (("--meter", "sim"), "output meter"),
     ],
 )
 def test_what_changes_the_meaning_of_the_score_is_refused(cli, begun, flags, what):

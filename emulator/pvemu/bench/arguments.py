@@ -53,6 +53,8 @@ KEYS = {
     "serial_number": "serial_number",
     "operator": "operator",
     "meter": "meter.resource",
+    "input_meter": "input_meter.resource",
+    "covered": "covered",
     "load": "sim.load",
     "tracker": "sim.tracker",
     "tracker_period": "sim.tracker_period",

@@ -4,9 +4,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from pvemu.bench.channel import Channel
+from pvemu.bench.covered import cannot_set
 from pvemu.control.scene import Scene
-from pvemu.control.sources import Source
+from pvemu.control.sources import Fixed, HeldTemperature, Source
 from pvemu.model.array import Array
+from pvemu.model.constants import STC_TEMP_C
 from pvemu.model.curve import Curve
 
 
@@ -30,6 +32,8 @@ class LiveChange:
 def apply_changes(changes: Sequence[LiveChange]) -> None:
     """Make all of the changes, or raise and make none. Any thread may call this, one at a time."""
     for change in changes:
+        if change.channel.settings.covered:
+            _refuse_for_covered(change)
         change.channel.envelope.check(change.extremes, change.channel.loop.limits)
     for change in changes:
         loop, array, is_swap = change.channel.loop, change.array, change.is_swap
@@ -43,6 +47,15 @@ def apply_changes(changes: Sequence[LiveChange]) -> None:
         change.channel.note("curve" if is_swap else "change", change.note)
         for warning in array.module.warnings if is_swap else ():
             change.channel.note("module", f"{array.module.name}: {warning}", "warning")
+
+
+def _refuse_for_covered(change: LiveChange) -> None:
+    if change.is_swap or change.array.is_shaded:
+        raise cannot_set("another array or shade")
+    is_held = isinstance(change.source, Fixed | HeldTemperature)
+    before_c = change.channel.loop.scene.source.at(0.0)[1]
+    if is_held and change.source.at(0.0)[1] not in (before_c, STC_TEMP_C):
+        raise cannot_set("the cell temperature")
 
 
 def array_note(array: Array) -> str:

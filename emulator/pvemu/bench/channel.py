@@ -1,16 +1,18 @@
 """One supply with its loop, assembled from a channel's settings."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
 import msgspec
 
+from pvemu.bench.covered import plain_supply, time_at_low_current, traced_module
 from pvemu.bench.following_check import FollowingCheck
 from pvemu.bench.instruments import Instruments
 from pvemu.bench.scenario import Scenario
 from pvemu.bench.settings import BenchSettings, ChannelSettings
 from pvemu.bench.timing import RISE, SupplyTimer
 from pvemu.control.batch import BATCH_S, Batch
+from pvemu.control.covered import VOLTAGE_ROOM, CoveredSteering
 from pvemu.control.laws import DEFAULT_LAW, Law, make_law
 from pvemu.control.loop import Loop
 from pvemu.control.pacing import TimedReading, measure_pace
@@ -19,15 +21,17 @@ from pvemu.control.steering import CurveSteering, SetpointSteering
 from pvemu.errors import SafetyTrip
 from pvemu.events import Event, Level
 from pvemu.model.array import Array
+from pvemu.model.constants import STC_IRRADIANCE
 from pvemu.model.curve import Curve
 from pvemu.model.translations import translation_name
 from pvemu.records.layout import ChannelFacts
 from pvemu.records.recorder import CURVE_POINTS, Recorder
 from pvemu.records.status import ChannelStatus
+from pvemu.safety.covered import CHARGING_CURRENT, ModuleCheck
 from pvemu.safety.envelope import Envelope
 from pvemu.safety.guardian import Guardian
 from pvemu.safety.latch import Halted, Latch
-from pvemu.safety.limits import TerminalWatch
+from pvemu.safety.limits import Limits, TerminalWatch
 from pvemu.safety.output import SupplyOutput
 from pvemu.scoring.tally import Findings, Tally
 from pvemu.scoring.timing import SupplyTiming
@@ -83,6 +87,9 @@ class Channel:
             sized_for if scenario.open_ended else scenario.extremes, scenario.open_ended
         )
         self._warnings: set[str] = set()
+        self._covered: CoveredSteering | None = None
+        if settings.covered and not settings.supply.is_ideal:  # the ideal source gives the same curve itself
+            limits = self._cover(sized_for if scenario.open_ended else scenario.extremes)
         self._safety_due_s = 0.0
         self._following: FollowingCheck | None = None
         widest = self.envelope.widest(sized_for)
@@ -110,12 +117,18 @@ class Channel:
             DeviceWatch(period_s, shared.settings.device_on(settings)),
             physics.take_sums if physics else None,
             _IDEAL_BATCH_S if is_ideal and self._options.virtual_time else BATCH_S,
+            instruments.take_input_energy_j,
         )
         self.loop.scene = scenario.scene
         if physics:
             physics.follow(lambda: self.loop.curve)
+            for warning in physics.warnings:
+                self._warn(warning)
         self._timer: SupplyTimer | None = None
-        if isinstance(supply, StreamingSupply):
+        if self._covered:
+            if self._covered.module.supply not in ("", supply.identity) and settings.supply.is_real:
+                self._warn("The module was traced on another supply, whose capacitor counts. Trace it again.")
+        elif isinstance(supply, StreamingSupply):
             curves = sized_for if scenario.open_ended else scenario.extremes
             brightest, soft_start_s = max(curves, key=lambda curve: curve.isc), self._options.soft_start
             self._timer = SupplyTimer(
@@ -182,6 +195,8 @@ class Channel:
             simulated=self.settings.supply.is_simulated,
             sensors=self.scenario.sensors,
             meter=self.instruments.meter_identity,
+            input_meter=self.instruments.input_meter_identity,
+            covered=self.settings.covered,
             rate_hz=self.rate_hz,
             max_voltage_v=self.loop.limits.voltage_v,
             max_current_a=self.loop.limits.current_a,
@@ -203,6 +218,8 @@ class Channel:
         first_curve = loop.scene.curve_at(loop.time_s)
         for curve in (self.scenario.reference, first_curve):
             self._rehearse(curve)
+        if self._covered:
+            self._module_check().require_dark(self._covered_voc)
         self._shared.meet(0.0)  # the slowest rehearsal must not run down another channel's watchdog
         for missing in self.output.arm_protections(loop.limits):
             self._warn(missing)
@@ -216,6 +233,10 @@ class Channel:
         if isinstance(supply, ArraySimulator):
             self._begin_following_check(supply.min_update_s)
             loop.start_up(curve_steering, Findings(curve_update_s=supply.min_update_s), began_s, startup_s)
+        elif self._covered:
+            farads = self._covered.module.supply_capacitance
+            findings = Findings(emulation="covered", timing=self.timing, supply_capacitance_f=farads)
+            loop.start_up(self._covered, findings, began_s, startup_s, readings)
         else:
             self._start_law(first_curve, began_s, startup_s, readings)
 
@@ -292,12 +313,14 @@ class Channel:
     def _switch_on_and_time(self, first_curve: Curve, log: list[TimedReading]) -> float:
         """Time the supply, if that is still to do, and wait for the others. Returns the time of switch-on."""
         supply, clock, shared = self.instruments.supply, self.instruments.clock, self._shared
-        if self._timer and not self.timing:
+        if self._covered or (self._timer and not self.timing):
             shared.being_timed.add(self.index)
         now_s, _ = shared.meet(0.0)
         began_s = clock.now() if self._options.virtual_time else now_s
         try:
             self.output.switch_on(self._recorder.folder)
+            if self._covered:
+                self._confirm_module(self._covered, log)
             if self._timer and not self.timing:
                 self.timing = self._timer.measure(first_curve, log)
         finally:
@@ -307,11 +330,42 @@ class Channel:
             clock.sleep_until(clock.now() + 0.01)
         return began_s
 
+    def _cover(self, curves: Sequence[Curve]) -> Limits:
+        """Returns the limits: room for a colder module, and never more than the label's current."""
+        module, instruments = traced_module(self.settings, self.scenario.array.module), self.instruments
+        instruments.cover(module.dark_parameters)
+        self._covered_voc = module.curve(STC_IRRADIANCE, module.cell_temp).voc
+        checked = module.curve(CHARGING_CURRENT * STC_IRRADIANCE, module.cell_temp)
+        roomy = self.envelope.limits([curve.wired(VOLTAGE_ROOM, 1) for curve in (*curves, checked)], False)
+        limits = Limits(roomy.voltage_v, min(roomy.current_a, 1.001 * module.isc))
+        supply, read_sensor_c = plain_supply(instruments.supply), instruments.read_covered_temp_c
+        self._covered = CoveredSteering(
+            module, supply, limits, lambda: self.loop.scene, read_sensor_c, self._warn
+        )
+        return limits
+
+    def _module_check(self) -> ModuleCheck:
+        supply, clock = plain_supply(self.instruments.supply), self.instruments.clock
+        return ModuleCheck(supply, clock, self.loop.limits, self._keep_safe)
+
+    def _confirm_module(self, covered: CoveredSteering, log: list[TimedReading]) -> None:
+        supply, clock, loop = plain_supply(self.instruments.supply), self.instruments.clock, self.loop
+        check, (voc, isc) = self._module_check(), loop.limits.clamp(self._covered_voc, covered.module.isc)
+        self.timing = self.timing or time_at_low_current(
+            supply, clock, loop.period_s, voc, isc, self._keep_safe, log
+        )
+        check.require_right_way_round(voc, isc)
+        temp_c = check.temperature_c(
+            covered.module, self.timing.refresh_s if self.timing else _UNTIMED_DELAY_S
+        )
+        covered.begin(temp_c, self.timing)
+        self.note("covered", f"The covered module is connected and dark, at about {temp_c:.1f} °C.")
+
     def _keep_safe(self, voltage_v: float, current_a: float) -> None:
         """What the loop does for safety, while the output is on and the loop has not begun."""
         if self._shared.latch.cause:
             raise Halted
-        if (now_s := self.instruments.clock.now()) >= self._safety_due_s:
+        if self.is_on and (now_s := self.instruments.clock.now()) >= self._safety_due_s:
             self._safety_due_s = now_s + BATCH_S
             self.output.beat(BATCH_S)
             self.loop.terminal_watch.look(voltage_v, current_a)

@@ -67,7 +67,8 @@ class Emulator:
         device, serial_number, operator: Text for the report.
         device_period: The time between the steps of the device's tracker, if you know it.
         device_capacitance, grid_frequency: A single-phase inverter's input capacitor in F and its grid in Hz.
-        meter: An AC meter's resource.
+        meter, input_meter: The resource of a power meter on the device's output, and in its input lead.
+        covered: Whether `module`, from `pvemu trace --covered`, lies covered across the supply.
         load, tracker, tracker_period: The simulated device. A tracker is a name, function or "LIBRARY:NAME".
         converter, battery: What the tracker sets, and the volts on the output of a buck or a boost.
         sim_preset, seed: The class of the simulated supply, and the seed of its noise.
@@ -110,6 +111,8 @@ class Emulator:
         serial_number: str | None = None,
         operator: str | None = None,
         meter: str | None = None,
+        input_meter: str | None = None,
+        covered: bool | None = None,
         load: str | None = None,
         tracker: str | Callable[..., float] | None = None,
         tracker_period: Duration | None = None,

@@ -1,7 +1,7 @@
-"""Opening a bench's supplies, sensors, array testers and AC meter, real or simulated."""
+"""Opening a bench's supplies, sensors, array testers and meters, real or simulated."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 from pvemu.bench.python_objects import PythonObjects
 from pvemu.bench.settings import BenchSettings
 from pvemu.control.clock import RealClock, VirtualClock
-from pvemu.control.polling import Poller
+from pvemu.control.polling import EnergyCounter, Poller, plausible_quantities
 from pvemu.errors import InputError
 from pvemu.events import Event, warner
 from pvemu.model.curve import Curve
@@ -50,7 +50,16 @@ class Instruments:
     link: "MemoryTransport | None" = None
     meter_identity: str | None = None
     read_ac_power_w: Callable[[], float] = lambda: math.nan
-    """The latest AC power, or NaN. It does not block."""
+    """The latest power on the device's output, or NaN. None of these functions blocks."""
+    input_meter_identity: str | None = None
+    take_input_energy_j: Callable[[], float] = lambda: math.nan
+    """In the device's lead since the last call, or NaN."""
+    read_covered_temp_c: Callable[[], float] = lambda: math.nan
+
+    def cover(self, parameters: Callable[[float], Mapping[str, float]]) -> None:
+        """On a simulated supply, wire a covered module across the terminals."""
+        if cover := getattr(self.physics, "cover", None):
+            cover(parameters)
 
 
 def require_separate_supplies(bench: BenchSettings) -> None:
@@ -88,6 +97,13 @@ def open_instruments(
         else:
             opened.append(Instruments(open_supply(channel.supply, clock, dialect=dialect), clock, dialect))
         stack.callback(quietly, opened[-1].supply.close, attempt_limit_s(channel.supply))
+        for part in (channel.input_meter, channel.covered_sensor):
+            if part and not part.is_simulated and bench.loop.virtual_time:
+                raise InputError(f"{part.resource} lives in real time. Leave out --virtual-time.")
+        if channel.input_meter:
+            _attach_input_meter(channel.input_meter, opened[-1], stack, warner(tell, "meter"))
+        if channel.covered_sensor:
+            _attach_thermometer(channel.covered_sensor, opened[-1], stack, warner(tell, "sensor"))
     if bench.meter:
         if bench.loop.virtual_time and not bench.meter.is_simulated:
             raise InputError(
@@ -146,20 +162,58 @@ def _attach_meter(
         return
     meter = open_bench_meter(settings)
     stack.callback(meter.close)
-    stale_after_s = max(_METER_STALE_AFTER_PERIODS * meter.min_period_s, _METER_LEAST_STALE_S)
-    poller = Poller(
-        meter.identity,
-        lambda: ({"power": meter.read_power_w()}, 0.0),
-        meter.min_period_s,
-        stale_after_s,
-        warn,
+    read = _polled(meter.identity, meter.read_power_w, meter.min_period_s, stack, warn)
+    channels[0].meter_identity, channels[0].read_ac_power_w = meter.identity, read
+
+
+def _attach_input_meter(
+    settings: MeterSettings, channel: Instruments, stack: ExitStack, warn: Callable[[str], None]
+) -> None:
+    if settings.is_simulated and channel.physics is None:
+        raise InputError(
+            "The simulated meter needs the simulated supply. Name a real one with --input-meter."
+        )
+    meter = open_bench_meter(
+        settings, channel.physics.input_power_w if channel.physics else float, channel.clock
     )
+    stack.callback(meter.close)
+    counter = EnergyCounter(meter.read_power_w, channel.clock)
+    latest = (
+        counter.read
+        if settings.is_simulated
+        else _polled(meter.identity, counter.read, meter.min_period_s, stack, warn)
+    )
+    channel.input_meter_identity = meter.identity
+    channel.take_input_energy_j = lambda: counter.take_j(is_fresh=math.isfinite(latest()))
+
+
+def _attach_thermometer(
+    settings: SensorSettings, channel: Instruments, stack: ExitStack, warn: Callable[[str], None]
+) -> None:
+    if settings.is_simulated:
+        channel.read_covered_temp_c = lambda: getattr(channel.physics, "covered_temp_c", None) or math.nan
+        return
+    sensor = open_bench_sensor(settings)
+    stack.callback(sensor.close)
+    if "cell_temp" not in plausible_quantities(sensor.read()):
+        raise InputError(f"--covered-sensor: {sensor.identity} gives no cell_temp. Name one that does.")
+    channel.read_covered_temp_c = _polled(
+        sensor.identity, lambda: plausible_quantities(sensor.read())["cell_temp"], 1.0, stack, warn
+    )
+
+
+def _polled(
+    name: str, read: Callable[[], float], period_s: float, stack: ExitStack, warn: Callable[[str], None]
+) -> Callable[[], float]:
+    """The latest value, or NaN once it is stale. No setpoint rests on it, so the run goes on without it."""
+    stale_after_s = max(_METER_STALE_AFTER_PERIODS * period_s, _METER_LEAST_STALE_S)
+    poller = Poller(name, lambda: ({"reading": read()}, 0.0), period_s, stale_after_s, warn)
     stack.callback(poller.close)
 
-    def latest_power_w() -> float:
+    def latest() -> float:
         try:
-            return poller.fresh("power")
-        except StaleReading:  # no setpoint rests on it, so the run goes on unmetered
+            return poller.fresh("reading")
+        except StaleReading:
             return math.nan
 
-    channels[0].meter_identity, channels[0].read_ac_power_w = meter.identity, latest_power_w
+    return latest

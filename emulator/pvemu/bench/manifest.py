@@ -98,7 +98,9 @@ def _scored_settings(bench: BenchSettings, kind: str) -> dict[str, object]:
         "supply's output": [channel.supply.channel for channel in channels],
         "simulated bench": [c.supply.is_simulated and replace(c.sim, seed=0) for c in channels],
         "control law": bench.loop.law.casefold(),
-        "AC meter": bench.meter and bench.meter.is_simulated,
+        "output meter": bench.meter and bench.meter.is_simulated,
+        "input meter": [c.input_meter and c.input_meter.is_simulated for c in channels],
+        "use of a covered module": [channel.covered for channel in channels],
     }
     if kind == "serve":  # its operator changes the irradiance and the shade while it runs
         return scored | {"array": [(channel.array.series, channel.array.parallel) for channel in channels]}

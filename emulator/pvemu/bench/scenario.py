@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 
 import msgspec
 
+from pvemu.bench.covered import CURVE_NOTE, at_own_temperature, traced_module
 from pvemu.bench.python_objects import PythonObjects
 from pvemu.bench.sensing import Sensing
 from pvemu.bench.settings import FOUR_VALUES, BenchSettings, ChannelSettings
@@ -121,6 +122,9 @@ class ScenarioBuilder:
         module = self._objects.module or module_of(channel, self._note_once, self._load_module)
         for warning in module.warnings:
             self._note_once(f"{module.name}: {warning}", "warning")
+        if channel.covered:
+            traced_module(channel, module)
+            self._note_once(CURVE_NOTE)
         return Array(module, channel.array)
 
     def _note_once(self, sentence: str, level: Level = "info") -> None:
@@ -129,7 +133,10 @@ class ScenarioBuilder:
             self._tell(Event(kind="module", message=sentence, level=level))
 
     def scenario(self, channel: ChannelSettings) -> Scenario:
-        array, fixed = self.array(channel), channel.conditions
+        array = self.array(channel)
+        if channel.covered:
+            channel = at_own_temperature(channel, traced_module(channel, array.module))
+        fixed = channel.conditions
         if channel.irradiance_source == "profile":
             replay = self._replay(channel, array.module.noct)
             return scenario_for(

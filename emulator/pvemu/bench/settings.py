@@ -20,7 +20,7 @@ from pvemu_core.ranges import (
     MIN_CELL_TEMP_C,
     MIN_IRRADIANCE_W_M2,
 )
-from pvemu_drivers.meters.settings import MeterSettings
+from pvemu_drivers.meters.settings import InputMeterSettings, MeterSettings
 from pvemu_drivers.mqtt.settings import MqttSettings
 from pvemu_drivers.sensors.settings import SensorSettings
 from pvemu_drivers.supplies.settings import SupplySettings
@@ -117,6 +117,12 @@ class ChannelSettings(Section, frozen=True, kw_only=True):
     isc: _Amps | None = None
     vmp: _Volts | None = None
     imp: _Amps | None = None
+    covered: bool = False
+    """Whether `module`, from `pvemu trace --covered`, lies covered across the supply."""
+    covered_sensor: SensorSettings | None = None
+    """A thermometer on the covered module."""
+    input_meter: InputMeterSettings | None = None
+    """A power meter in the device's lead. Its power is the one that is scored."""
     array: ArraySettings = msgspec.field(default_factory=ArraySettings)
     conditions: Conditions = Conditions()
     profile: ProfileSettings = msgspec.field(default_factory=ProfileSettings)
@@ -171,6 +177,11 @@ class BenchSettings(ChannelSettings, frozen=True, kw_only=True):
         names = [channel.name for channel in self.channels]
         if repeated := next((name for name in names if names.count(name) > 1), None):
             raise ValueError(f"two channels are called '{repeated}'. Give each a name of its own.")
+        for channel in self.channels:
+            if channel.covered and self.loop.law.casefold() != DEFAULT_LAW:
+                raise ValueError("a covered module needs no control law. Leave out --law, or --covered.")
+            if channel.covered_sensor and not channel.covered:
+                raise ValueError("a covered sensor needs a covered module. Add --covered, or leave it out.")
         is_simulated = all(channel.supply.is_simulated for channel in self.channels)
         if not is_simulated and any(channel.sim.names_library for channel in self.channels):
             # A library runs inside the process that switches real power.

@@ -5,7 +5,7 @@ from contextlib import closing
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from pvemu.cli import output
+from pvemu.cli import output, trace_covered
 from pvemu.cli.fits import flags, results
 from pvemu.cli.flags import module as module_flags
 from pvemu.cli.flags import tracer
@@ -31,12 +31,18 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     flags.add_results(parser, plot="the points, the fit and its residuals")
     parser.add_argument("--csv", type=Path, metavar="FILE", help="write the measured points")
     parser.add_argument("--table", action="store_true", help="let --out hold the points, not the fit")
+    trace_covered.add_flags(parser)
     output.add_json_flag(parser)
 
 
 def run(args: argparse.Namespace) -> int:
     from pvemu.fitting.curve import checked_conditions
 
+    if args.covered:
+        _check_outputs(args)
+        return trace_covered.run(args)
+    if stray := [given.origin for key, given in overrides(args).items() if not key.startswith("tracer.")]:
+        raise InputError(f"{stray[0]} is for a covered module. Add --covered, or leave it out.")
     if "tracer.resource" not in overrides(args):
         raise InputError("No tester is named. Give --tracer with --tracer-driver, or --tracer sim to try it.")
     settings = section_from_flags(args, "tracer", TracerSettings)

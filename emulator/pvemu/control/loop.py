@@ -11,6 +11,7 @@ from msgspec.structs import replace
 
 from pvemu.control.batch import BATCH_S, STARTUP_STEP, Batch, TickSums
 from pvemu.control.clock import RealClock
+from pvemu.control.covered import CoveredSteering, ModuleLost
 from pvemu.control.pacing import TimedReading
 from pvemu.control.readback import readback_steps
 from pvemu.control.scene import Scene
@@ -47,6 +48,7 @@ class Loop:
     take_simulated_sums: Callable[[], tuple[float, float, float]] | None = None
     """The energy drawn, the energy available and the battery-limited time, since the last call."""
     batch_s: float = BATCH_S
+    take_input_energy_j: Callable[[], float] = lambda: math.nan
     tally: Tally = Tally()  # noqa: RUF009 (it is immutable)
 
     def __post_init__(self) -> None:
@@ -83,6 +85,7 @@ class Loop:
         The readings that were taken `earlier` with the output on go into the record first.
         """
         self._steering = steering
+        self._covered = steering if isinstance(steering, CoveredSteering) else None
         self.watch.begin(findings, self.is_ideal)
         if not self.is_ideal:
             age_ticks = round(findings.timing.refresh_s / self.period_s) if findings.timing else 1
@@ -115,7 +118,8 @@ class Loop:
         origin_s, period_s, deadline_s = self._origin_s, self.period_s, self._deadline_s
         last_deadline_s = min(deadline_s + self.batch_s - period_s / 2, origin_s + until_s + period_s / 2)
         sums = self._new_sums(step)
-        add, pending = sums.add, None
+        add, pending, covered = sums.add, None, self._covered
+        conditions_for = covered.conditions if covered else None
         try:
             while True:
                 sleep_until(deadline_s)
@@ -133,14 +137,17 @@ class Loop:
                 try:  # all that needs no new reading is done while the supply answers
                     if pending:
                         self._latest_row, pending = add(*pending), None
-                    self.curve = curve = scene.curve_at(time_s if time_s > first_scene_s else first_scene_s)
+                    self.curve = curve = scene.curve_at(
+                        time_s if time_s > first_scene_s else first_scene_s, conditions_for
+                    )
                 except Exception:
                     with suppress(InstrumentError):  # with its reply read, switching off needs no new link
                         measure()
                     raise
                 voltage_v, current_a = measure()
                 setpoints = steer(curve, voltage_v, current_a, time_s)
-                pending = time_s, lateness_s, scene, curve, voltage_v, current_a, setpoints
+                device_a = covered.device_current_a(curve, voltage_v, current_a) if covered else current_a
+                pending = time_s, lateness_s, scene, curve, voltage_v, device_a, setpoints
                 deadline_s += period_s
                 if deadline_s >= last_deadline_s:
                     break
@@ -152,6 +159,15 @@ class Loop:
                 self._count(sums, step, self.curve is not first_curve)
                 self.deliver(Batch(sums.rows, step == STARTUP_STEP, self.curve, self.tally))
         self._between_batches(voltage_v, current_a)
+        if covered:
+            self._check_covered(covered, len(sums.rows) * period_s)
+
+    def _check_covered(self, covered: CoveredSteering, span_s: float) -> None:
+        try:
+            covered.check(self.curve, span_s)
+        except ModuleLost:  # nobody knows since when
+            self.tally = replace(self.tally, findings=replace(self.tally.findings, emulation="lost"))
+            raise
 
     def _new_sums(self, step: int) -> TickSums:
         is_real = isinstance(self.clock, RealClock)
@@ -170,6 +186,10 @@ class Loop:
         if not self.is_ideal:
             every = 1 + len(sums.rows) // 25 if step == STARTUP_STEP else len(sums.rows)
             self._learn_readback(sums.volts[::-every], sums.amps[::-every])
+        if math.isfinite(input_j := self.take_input_energy_j()) and span.lit_s > 0:
+            span = replace(span, input_gap_j=input_j - span.energy_j, input_metered_s=span.lit_s)
+        if self._covered:
+            span = self._covered.after_batch(span, self.curve, self.scene.conditions[0])
         self.watch.readback_step_v = self._step_v.size
         span = self.watch.weigh(span, self.curve, sums.times_s, sums.volts)
         if step != STARTUP_STEP:

@@ -16,7 +16,7 @@ from pvemu_core.ranges import (
     MIN_IRRADIANCE_W_M2,
 )
 from pvemu_drivers.errors import InstrumentError, ReplyError
-from pvemu_drivers.interfaces import Reading
+from pvemu_drivers.interfaces import Clock, Reading
 from pvemu_profiles.cell_temperature import noct_cell_temp
 
 # Outside these a reading is a fault, not weather. Pyranometers read a little below zero at night.
@@ -90,6 +90,28 @@ class Poller:
                 )
                 self._failure = ""
             self._closing.wait(began_s + self._period_s - time.monotonic())
+
+
+class EnergyCounter:
+    """Adds up a meter's readings, each of which stands for the time since the one before it."""
+
+    def __init__(self, read_power_w: Callable[[], float], clock: Clock) -> None:
+        self._read_power_w, self._now = read_power_w, clock.now
+        self._latest, self._taken_j = (clock.now(), 0.0, 0.0), 0.0
+        self._was_fresh = False
+
+    def read(self) -> float:
+        """One thread may call this while another takes the energy."""
+        power_w, (then_s, _, total_j) = self._read_power_w(), self._latest
+        self._latest = (now_s := self._now()), power_w, total_j + power_w * (now_s - then_s)
+        return power_w
+
+    def take_j(self, is_fresh: bool) -> float:
+        """Since the last call. The latest power stands for the time that no reading covers yet."""
+        then_s, power_w, total_j = self._latest
+        before_j, self._taken_j = self._taken_j, total_j + power_w * (self._now() - then_s)
+        is_whole, self._was_fresh = is_fresh and self._was_fresh, is_fresh
+        return self._taken_j - before_j if is_whole else math.nan
 
 
 class Sensed:

@@ -39,10 +39,15 @@ class Scene:
         offset_s = from_s - self.start_s
         self.array, self.shade_at = array, lambda time_s: shade_at(max(time_s - offset_s, 0.0))
 
-    def curve_at(self, time_s: float) -> Curve:
+    def curve_at(
+        self, time_s: float, conditions_for: Callable[[float], tuple[float, float]] | None = None
+    ) -> Curve:
+        """`conditions_for` turns the source's irradiance into what a covered module can give."""
         time_s -= self.start_s
         source = self.source
         conditions, self.weather_time_s = source.at(time_s), timestamp_of(source, time_s)
+        if conditions_for:
+            conditions = conditions_for(conditions[0])
         shade = self.shade_at(time_s) if self.shade_at else None
         array = self.array  # a tracer's thread may replace it
         if conditions != self.conditions or array is not self._solved_for or shade is not self._shade:

@@ -78,6 +78,8 @@ def run_test(
     serial_number: str | None = None,
     operator: str | None = None,
     meter: str | None = None,
+    input_meter: str | None = None,
+    covered: bool | None = None,
     load: str | None = None,
     tracker: str | Callable[..., float] | None = None,
     tracker_period: Duration | None = None,

@@ -35,4 +35,4 @@ def settle_with_probe(channel: Channel, scene: Scene, until_s: float, step: int)
 
 def _fits(channel: Channel, scene: Scene, irradiance: float, cell_temp: float) -> bool:
     curve, limits = scene.array.at(irradiance, cell_temp), channel.loop.limits
-    return curve.voc < limits.voltage_v and curve.isc < limits.current_a
+    return curve.voc < limits.voltage_v and 1.002 * curve.isc < limits.current_a

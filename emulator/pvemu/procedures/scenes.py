@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import msgspec
 import numpy as np
 
+from pvemu.bench.covered import cannot_set
 from pvemu.bench.scenario import Scenario, ScenarioBuilder
 from pvemu.bench.settings import ChannelSettings
 from pvemu.control.scene import Generator, Scene
@@ -56,6 +57,8 @@ class ChannelScenes:
 
     def __init__(self, plan: Plan, channel: ChannelSettings, scenarios: ScenarioBuilder) -> None:
         self._plan = plan
+        if channel.covered:
+            _refuse_for_covered(plan, channel)
         wiring = msgspec.structs.replace(channel.array, shade=None, patch=())
         if not channel.has_module:
             assert plan.dc_power and plan.mpp_voltage
@@ -147,3 +150,14 @@ def _irradiance_for(array: Array, step: Step, rated_w: float) -> float:
         middle = (low + high) / 2
         low, high = (middle, high) if array.at(middle, step.cell_temp_c).pmp < wanted_w else (low, middle)
     return high
+
+
+def _refuse_for_covered(plan: Plan, channel: ChannelSettings) -> None:
+    if not channel.has_module:
+        raise InputError("--covered needs --module, with a file from 'pvemu trace --covered'.")
+    if plan.procedure.dc_power or plan.procedure.mpp_voltage or any(step.mpp_voltage for step in plan.steps):
+        raise cannot_set("the array's power or voltage")
+    if any(step.shade for step in plan.steps):
+        raise cannot_set("shade")
+    if any(own.cell_temp is not None for own in plan.procedure.step):
+        raise cannot_set("a step's cell temperature")

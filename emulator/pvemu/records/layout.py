@@ -33,6 +33,9 @@ class ChannelFacts(msgspec.Struct, frozen=True, kw_only=True):
     simulated: bool
     sensors: tuple[str, ...] = ()
     meter: str | None = None
+    input_meter: str | None = None
+    covered: bool = False
+    """Whether the curve was that of a covered module and the supply."""
     rate_hz: float
     max_voltage_v: float
     max_current_a: float

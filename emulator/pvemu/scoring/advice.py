@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from pvemu.scoring.tally import Findings, Tally
+from pvemu.scoring.tally import Tally
 from pvemu.scoring.timing import time_text
 
 NOT_COVERED = "The ± does not cover the supply's calibration, or the drop in its leads."
@@ -12,7 +12,10 @@ _FASTER = (
 )
 _TEXTS = {
     "dark": "There was no irradiance to score.",
-    "law_mpp": "--law mpp holds the maximum power point for the device, so there is no MPPT score.",
+    "lost": "The device did not see the covered module's curve all the time, so there is no score.",
+    "temperature": "{points} the covered module's temperature drifts. Add --covered-sensor or --input-meter.",
+    "fast_moves": "{points} averaged readings hide the device's fast moves. Add --input-meter.",
+    "peak": "--law mpp holds the maximum power point for the device, so there is no MPPT score.",
     "self_limited": "The device limited its own power{limit}, as with a full battery or derating. That says "
     "nothing about its tracker. Lower the irradiance or the array's power, or give the device more load.",
     "no_current": "The device drew no current, so there is nothing to score. Check that it is connected and "
@@ -46,7 +49,12 @@ _TEXTS = {
 def explanation(cause: str, tally: Tally, parts: dict[str, float]) -> str:
     """`cause` is a part of the uncertainty, or another of the grader's reasons."""
     timing, device, points = tally.findings.timing, tally.findings.device, parts.get(cause, 0.0)
-    if cause in ("loop_delay", "sweeps", "unknown_tracker") and not timing:
+    delay = f"this supply's delay{f' of {time_text(timing.loop_delay_s)}' if timing else ''}"
+    faster = _FASTER
+    if tally.findings.emulation == "covered":
+        delay = f"this supply's output capacitor of {1e6 * tally.findings.supply_capacitance_f:.0f} µF"
+        faster = "Slow the tracker down if you can, or use a supply with a smaller capacitor."
+    elif cause in ("loop_delay", "sweeps", "unknown_tracker") and not timing:
         cause = "untimed"
     elif cause == "loop_delay" and timing and tally.square_gaps_s2 / 2 > timing.loop_delay_s * tally.lit_s:
         cause = "missed"
@@ -56,8 +64,8 @@ def explanation(cause: str, tally: Tally, parts: dict[str, float]) -> str:
         wait="let it settle for longer (--settle in a run, --settling-time in a test).",
         update=time_text(tally.findings.curve_update_s),
         period=f", which steps every {time_text(device.period_s)}," if device.period_s else "",
-        delay=f"this supply's delay{f' of {time_text(timing.loop_delay_s)}' if timing else ''}",
-        faster=_FASTER,
+        delay=delay,
+        faster=faster,
         missed=100 * tally.missed_deadlines / max(tally.ticks + tally.missed_deadlines, 1),
     )
 
@@ -69,10 +77,17 @@ def parts_text(parts: dict[str, float]) -> str:
     )
 
 
-def observations(findings: Findings, efficiency_percent: float | None) -> Iterator[str]:
-    device = findings.device
-    if findings.timing:
-        yield str(findings.timing)
+def observations(tally: Tally, efficiency_percent: float | None, input_gap_j: float | None) -> Iterator[str]:
+    device = tally.findings.device
+    if tally.findings.emulation == "covered":
+        yield "The curve is that of the covered module and the supply. It lies above the module's in the sun."
+    elif tally.findings.timing:
+        yield str(tally.findings.timing)
+    if input_gap_j is not None and tally.energy_j > 0:
+        gap = 100 * input_gap_j / tally.energy_j
+        yield f"The input meter is scored. It reads {gap:+.2f} % against the supply: calibration and leads."
+    elif tally.input_metered_s:
+        yield "The input meter was silent for too much of the time, so the supply's readings are scored."
     if device.period_s:
         step = f" by {device.step_v:.2g} V" if device.step_v else ""
         stated = " (as stated)" if device.is_period_stated else ""

@@ -37,6 +37,8 @@ class Score(msgspec.Struct, frozen=True, kw_only=True):
     """The power at which the device limited itself."""
     ripple_loss_points: float | None = None
     """Computed from the stated capacitor, and taken off the MPPT efficiency."""
+    input_meter_difference_percent: float | None = None
+    """How far the input meter, which is scored, reads above the supply's own figure."""
     ac_energy_wh: float | None = None
     conversion_efficiency_percent: float | None = None
     mean_voltage_v: float | None = None
@@ -48,18 +50,29 @@ class Score(msgspec.Struct, frozen=True, kw_only=True):
     """The supply's timing and the device's behaviour, in words."""
 
 
+def _input_gap_j(tally: Tally) -> float | None:
+    """A meter may miss part of the span, so its mean difference from the supply stands for the whole."""
+    is_metered = tally.input_metered_s > _LEAST_METERED * tally.lit_s
+    return tally.input_gap_j * tally.lit_s / tally.input_metered_s if is_metered else None
+
+
 def uncertainty_parts(tally: Tally) -> dict[str, float]:
     """In percentage points. They add up to the ±, and all but the device's own variation decide the grade."""
     is_whole_curve = tally.findings.emulation == "curve"
     ramps = max(tally.duration_s / rule.RAMP_S, 1.0)
+    gap_j = (_input_gap_j(tally) or 0.0) + tally.ripple_shown_j * (tally.input_metered_s > 0)
+    if gap_j < 0 and tally.findings.emulation == "covered":  # with no steps in sight, fast moves lose that
+        gap_j *= tally.stepping_s / tally.lit_s
     parts_j = {
-        "off_curve": abs(tally.off_curve_energy_j),
+        "off_curve": abs(tally.off_curve_energy_j + gap_j),
         "readback": tally.readback_energy_j,
         "loop_delay": tally.delay_doubt_j,
         "unknown_tracker": 0.0 if is_whole_curve else max(tally.loss_j - tally.explained_loss_j, 0.0),
         "sweeps": tally.sweep_doubt_j + tally.shifted_sweep_j_s / max(tally.lit_s, 1e-9),
         "not_drawing": tally.idle_doubt_j,
         "bench_limits": tally.cut_doubt_j,
+        "temperature": tally.temperature_doubt_j,
+        "fast_moves": tally.fast_moves_doubt_j,
         "ripple": rule.RIPPLE_DOUBT * tally.ripple_loss_j,
         "variation": rule.VARIATION * tally.varying_loss_j / math.sqrt(ramps),
     }
@@ -94,9 +107,14 @@ def channel_score(tally: Tally) -> Score:
     efficiency = distance = None
     parts: dict[str, float] = {}
     fidelity: Fidelity = "unknown"
-    cause = "dark" if available_j <= 0 else "law_mpp" if findings.emulation == "peak" else "self_limited"
-    if cause == "self_limited" and not is_limited:
-        efficiency = 100 * (tally.energy_j - tally.ripple_loss_j) / available_j
+    gap_j, cause = _input_gap_j(tally), "dark" if available_j <= 0 else findings.emulation
+    energy_j = tally.energy_j + (gap_j or 0.0)
+    if cause in ("dark", "peak", "lost"):
+        is_limited = False
+    elif is_limited:
+        cause = "self_limited"
+    else:
+        efficiency = 100 * (energy_j + tally.ripple_shown_j - tally.ripple_loss_j) / available_j
         distance = 100 * math.sqrt(max(tally.weighted_square_distance_j, 0.0) / available_j)
         parts = uncertainty_parts(tally)
         fidelity, cause = _graded(tally, parts)
@@ -104,7 +122,7 @@ def channel_score(tally: Tally) -> Score:
         ticks=tally.ticks,
         missed_deadlines=tally.missed_deadlines,
         duration_s=tally.duration_s,
-        energy_wh=tally.energy_j / 3600,
+        energy_wh=energy_j / 3600,
         available_energy_wh=available_j / 3600,
         mppt_efficiency_percent=efficiency,
         rms_distance_percent=distance,
@@ -114,11 +132,12 @@ def channel_score(tally: Tally) -> Score:
         doubts=() if fidelity == "good" else (advice.explanation(cause, tally, parts),),
         limited_power_w=tally.self_limited_j / tally.self_limited_s or None if is_limited else None,
         ripple_loss_points=100 * tally.ripple_loss_j / available_j if parts and tally.ripple_loss_j else None,
+        input_meter_difference_percent=100 * gap_j / tally.energy_j if gap_j and tally.energy_j > 0 else None,
         mean_voltage_v=tally.volt_seconds / tally.lit_s if is_lit else None,
         mean_voc_v=tally.voc_seconds / tally.lit_s if is_lit else None,
         supply_timing=findings.timing,
         device_behaviour=findings.device,
-        observations=tuple(advice.observations(findings, efficiency)),
+        observations=tuple(advice.observations(tally, efficiency, gap_j)),
     )
 
 

@@ -66,7 +66,9 @@ class StepWatch:
         self._due_s = self._moved_s = self._neared_s = -math.inf
         self._rest_v, self._least_gap_v, self._has_arrived = 0.0, math.inf, False
 
-    def add(self, times_s: Sequence[float], volts: Sequence[float], peak_v: float, least_v: float) -> bool:
+    def add(
+        self, times_s: Sequence[float], volts: Sequence[float], peak_v: float, least_v: float, is_steady: bool
+    ) -> bool:
         """Whether `steps` account for where the device is. `least_v` is the smallest step that can show."""
         now_s, mean_v = times_s[-1], sum(volts) / len(volts)
         if self.steps and self._is_out_of_reach(self.steps, now_s, mean_v):
@@ -82,6 +84,10 @@ class StepWatch:
         # While it still nears the peak, its loss depends on where it began, which the supply may have caused.
         if (gap_v := abs(mean_v - peak_v)) < self._least_gap_v - steps.size_v / 2:
             self._least_gap_v, self._neared_s = gap_v, now_s
+        elif not is_steady:
+            self._least_gap_v = max(self._least_gap_v, gap_v)
+        elif gap_v > self._least_gap_v + 2 * rule.REACH * steps.size_v:
+            return False  # on the curve that is assumed, no tracker would walk away from the peak
         self._has_arrived |= gap_v < steps.size_v or now_s - self._neared_s > 2 * steps.period_s
         return self._has_arrived and now_s - self._moved_s <= rule.MEMORY_PERIODS * steps.period_s
 

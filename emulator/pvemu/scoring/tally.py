@@ -13,8 +13,9 @@ from pvemu.scoring.timing import SupplyTiming
 class Findings(msgspec.Struct, frozen=True, kw_only=True):
     """What has been found out about a channel's supply and device."""
 
-    emulation: Literal["curve", "setpoints", "peak"] = "curve"
-    """What the instrument is given: the whole curve, setpoints along it, or only its maximum power point."""
+    emulation: Literal["curve", "setpoints", "peak", "covered", "lost"] = "curve"
+    """The supply gets the whole curve, setpoints along it, its peak alone, or a covered module's current."""
+    supply_capacitance_f: float = 0.0
     timing: SupplyTiming | None = None
     curve_update_s: float = 0.0
     """The shortest time for which an array simulator holds each curve."""
@@ -65,7 +66,16 @@ class Tally(msgspec.Struct, frozen=True):
     varying_loss_j: float = 0.0
     """The loss on ramps and in sweeps, which differs from run to run."""
     ripple_loss_j: float = 0.0
-    """Computed from the stated capacitor. The readings do not hold it."""
+    """Computed from the stated capacitor."""
+    ripple_shown_j: float = 0.0
+    """The part of it that the scored energy already lacks."""
+    temperature_doubt_j: float = 0.0
+    fast_moves_doubt_j: float = 0.0
+    input_gap_j: float = 0.0
+    """The input meter's energy minus that of the supply's readings, over `input_metered_s`."""
+    input_metered_s: float = 0.0
+    stepping_s: float = 0.0
+    """The time for which the tracker's own steps were seen, so that no faster move was hidden."""
     findings: Findings = Findings()
     """As known at the span's end. It is no sum: the later tally's stands."""
 

@@ -52,6 +52,11 @@ LIMIT_BAND = 0.015
 LIMIT_SWING = 0.08
 """...as it rises and falls by at least this share, which is more than the band's width."""
 
+CAPACITOR_SHARE = 1 / 3
+"""With a covered module, D is this share of C·Vmp/Imp: the device's own voltage loop does the rest."""
+UNSEEN_PERIOD_S, UNSEEN_LOSS = 0.02, 0.15
+"""There, an unseen tracker within this loss counts as this slow. The capacitor drags a faster one down."""
+
 VARIATION = 0.5
 """A hill climber's loss on one ramp lies between none and twice the mean: a deviation of half the mean."""
 RAMP_S = 30.0

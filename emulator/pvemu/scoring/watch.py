@@ -44,7 +44,7 @@ class DeviceWatch:
         self._last_steps: Steps | None = None
         self._at_peak: deque[bool] = deque(maxlen=240)  # a minute of batches
         self._last_v = self._last_w = self._lit_s = self._steady_s = self._since_jump_s = self._pause_s = 0.0
-        self._is_contradicted = self._never_rests = self._has_blip = False
+        self._is_contradicted = self._never_rests = self._has_blip = self._is_stepping = False
         self._last_volts: Sequence[float] = ()
 
     @property
@@ -93,6 +93,8 @@ class DeviceWatch:
             span = replace(span, varying_loss_j=span.loss_j)
         if (period_s and math.isfinite(period_s)) or is_sweeping or self._since_jump_s < self._settling_s:
             span = replace(span, explained_square_distance_j=span.weighted_square_distance_j)
+        if self._findings.emulation == "covered":
+            span, period_s = self._with_hidden_moves(span, curve, period_s, is_sweeping)
         if span.limited_s:
             return replace(span, explained_loss_j=span.loss_j, cut_doubt_j=span.loss_j)
         if self._findings.emulation == "curve" or span.self_limited_s:
@@ -115,7 +117,7 @@ class DeviceWatch:
         mean_v, stated_s = span.volt_seconds / span.lit_s, self._stated.period_s
         peak = nearest_peak(curve, mean_v)
         least_v = max(1.5 * self.readback_step_v, rule.SMALLEST_STEP * curve.voc)
-        is_stepping = self._steps.add(times_s, volts, peak.voltage_v, least_v)
+        is_stepping = self._steps.add(times_s, volts, peak.voltage_v, least_v, not span.changing_s)
         steps = self._steps.steps
         self._last_steps = steps or self._last_steps
         still_v = rule.STILL * curve.voc + self.readback_step_v
@@ -132,6 +134,7 @@ class DeviceWatch:
             self._is_contradicted |= stated_s > 0 or has_stepped  # a fixed load may follow the irradiance
         if span.energy_j < rule.NEAR_VOC * span.available_energy_j:
             return None
+        self._is_stepping = is_stepping
         if is_stepping and steps and self.may_track:
             return min(steps.period_s, stated_s or math.inf)
         if stated_s is None or self._is_contradicted:
@@ -148,6 +151,10 @@ class DeviceWatch:
     ) -> Tally:
         loss_j, available_j = span.loss_j, span.available_energy_j
         delay_s = self._delay_s + span.square_gaps_s2 / 2 / span.lit_s  # the mean wait in missed deadlines
+        if self._findings.emulation == "covered":
+            delay_s = (
+                rule.CAPACITOR_SHARE * self._findings.supply_capacitance_f * curve.vmp / curve.imp + 1e-9
+            )
         self._pause_s = max(0.9 * self._pause_s, math.sqrt(span.square_gaps_s2))  # felt for some seconds
         sweep_share = (
             min(self._sweeps.speed * delay_s / rule.SWEEP_LAG, 1.0) ** 2 if self._sweeps.speed else 0.0
@@ -174,10 +181,33 @@ class DeviceWatch:
             doubt_j += flattery_j * is_uneven
         return replace(span, explained_loss_j=loss_j, delay_doubt_j=doubt_j)
 
+    def _with_hidden_moves(
+        self, span: Tally, curve: Curve, period_s: float | None, is_sweeping: bool
+    ) -> tuple[Tally, float | None]:
+        """A covered module also serves a tracker that is too fast to see, while it stays near the peak."""
+        if self._is_stepping:
+            return replace(span, stepping_s=span.lit_s), period_s
+        if not (span.input_metered_s or is_sweeping):  # each reading is the mean of so many such steps
+            steps = max(self._refresh_s / rule.UNSEEN_PERIOD_S, 1.0)
+            span = replace(span, fast_moves_doubt_j=_swing_loss_j(span, curve) * (steps - 1))
+        is_near_peak = self._last_v * curve.current(self._last_v) > (1 - rule.UNSEEN_LOSS) * curve.pmp
+        return span, period_s or (rule.UNSEEN_PERIOD_S if is_near_peak else None)
+
     def _with_ripple(self, span: Tally, curve: Curve, farads: float) -> Tally:
         mean_v = span.volt_seconds / span.lit_s
-        ripple_j = ripple_loss_w(curve, mean_v, farads, self._stated.grid_frequency_hz) * span.lit_s
-        # Fast readings show a part of the ripple, as energy above the curve. It must not count twice.
-        swing_j = span.loss_j - (curve.pmp - mean_v * curve.current(mean_v)) * span.lit_s
-        off_curve_j = span.off_curve_energy_j - min(max(swing_j, 0.0), ripple_j)
-        return replace(span, ripple_loss_j=ripple_j, off_curve_energy_j=off_curve_j)
+        grid_hz, supply_f = self._stated.grid_frequency_hz, self._findings.supply_capacitance_f
+        span = replace(span, ripple_loss_j=ripple_loss_w(curve, mean_v, farads, grid_hz) * span.lit_s)
+        shown_j = min(_swing_loss_j(span, curve), span.ripple_loss_j)  # what fast readings show of it
+        if self._findings.emulation != "covered":  # a flat current gives that as energy above the curve
+            return replace(span, off_curve_energy_j=span.off_curve_energy_j - shown_j)
+        if span.input_metered_s:  # the meter sees the ripple that the supply's capacitor leaves
+            span = replace(span, off_curve_energy_j=span.off_curve_energy_j - shown_j)
+            shown_j = ripple_loss_w(curve, mean_v, farads + supply_f, grid_hz) * span.lit_s
+        return replace(span, ripple_shown_j=shown_j)
+
+
+def _swing_loss_j(span: Tally, curve: Curve) -> float:
+    """What the voltage's moves within the batch lose, against resting at their mean."""
+    mean_v = span.volt_seconds / span.lit_s
+    resting = mean_v * curve.current(mean_v) / curve.pmp
+    return max(span.loss_j - (1 - resting) * span.available_energy_j, 0.0)

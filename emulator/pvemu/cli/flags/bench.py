@@ -18,6 +18,7 @@ _MAIN: _Flags = (
     ("--isc", "isc", "A", "short-circuit current"),
     ("--vmp", "vmp", "V", "voltage at the maximum power point"),
     ("--imp", "imp", "A", "current at the maximum power point"),
+    ("--covered", "covered", None, "the module lies covered across the supply; see pvemu trace --covered"),
     ("--irradiance", "conditions.irradiance", "G", "a fixed irradiance, W/m²"),
     ("--cell-temp", "conditions.cell_temp", "T", "a fixed cell temperature, °C"),
     ("--max-voltage", "limits.max_voltage", "V", "never set more; needed above 60 V on a real supply"),

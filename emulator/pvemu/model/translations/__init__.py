@@ -18,6 +18,7 @@ TRANSLATIONS = {
     "ma": "desoto.Ma",
     "ben-hmamou": "ben_hmamou.BenHmamou",
     "wu": "wu.Wu",
+    "covered": "covered.Covered",
     "humada": "humada.Humada",
 }
 

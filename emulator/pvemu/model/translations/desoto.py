@@ -18,6 +18,16 @@ from pvemu.model.diode_curve import DiodeCurve
 from pvemu.model.translations.base import BandGap, FiveParameters
 
 
+def saturation_growth(
+    cell_temp: float, band_gap: float = SILICON_BAND_GAP_EV, slope: float = SILICON_BAND_GAP_SLOPE_PER_K
+) -> float:
+    """The saturation current over that at 25 °C."""
+    warming = cell_temp - STC_TEMP_C
+    ratio = 1.0 + warming / STC_TEMP_K
+    gap_change = band_gap * (1.0 - (1.0 + slope * warming) / ratio)
+    return ratio**3 * math.exp(gap_change / (BOLTZMANN_V_PER_K * STC_TEMP_K))
+
+
 class DeSoto(FiveParameters, frozen=True, kw_only=True):
     band_gap: BandGap = SILICON_BAND_GAP_EV
     """eV at 25 °C."""
@@ -29,14 +39,12 @@ class DeSoto(FiveParameters, frozen=True, kw_only=True):
 
     def _curve(self, irradiance: float, cell_temp: float, alpha_isc: float) -> Curve:
         suns, warming = irradiance / STC_IRRADIANCE, cell_temp - STC_TEMP_C
-        ratio = 1.0 + warming / STC_TEMP_K
-        gap_change = self.band_gap * (1.0 - (1.0 + self.band_gap_slope * warming) / ratio)
         return DiodeCurve(
             suns * (self.photocurrent + alpha_isc * warming),
-            self.saturation_current * ratio**3 * math.exp(gap_change / (BOLTZMANN_V_PER_K * STC_TEMP_K)),
+            self.saturation_current * saturation_growth(cell_temp, self.band_gap, self.band_gap_slope),
             self.resistance_series,
             self.resistance_shunt / suns,
-            self.nNsVth * ratio,
+            self.nNsVth * (1.0 + warming / STC_TEMP_K),
         )
 
 

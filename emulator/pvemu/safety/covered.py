@@ -1,0 +1,92 @@
+"""Is the covered module there, the right way round, and dark? Asked at every start, at low current."""
+
+import math
+from collections import deque
+from collections.abc import Callable
+
+from pvemu.errors import SafetyTrip
+from pvemu.model.translations.covered import Covered
+from pvemu.safety.limits import Limits
+from pvemu_drivers.interfaces import Clock, StreamingSupply
+
+LOW_CURRENT = 0.15
+"""Of the label's Isc: what the module takes during the check."""
+CHARGING_CURRENT = 0.5
+"""Of the same. It only charges the capacitors, and has to be quick, before the device starts."""
+ABSENT = "It is not connected, or it is behind a blocking diode. Check its leads."
+_LIT = 0.65  # of Voc: a battery of the usual voltage stays below this
+_REVERSED = 0.2  # of Voc: bypass diodes conduct at 1 to 2 V a module
+_COLDER_K, _WARMER_K = 25.0, 45.0  # than at the trace; anything else is not this module
+_LONGEST_S, _POLL_S, _STEADY_S, _STEADY_K = 10.0, 0.002, 0.08, 0.15
+
+
+class ModuleCheck:
+    def __init__(
+        self,
+        supply: StreamingSupply,
+        clock: Clock,
+        limits: Limits,
+        on_reading: Callable[[float, float], None],
+    ) -> None:
+        self._supply, self._clock, self._limits, self._on_reading = supply, clock, limits, on_reading
+
+    def read(self) -> tuple[float, float]:
+        self._clock.sleep_until(self._clock.now() + _POLL_S)
+        self._on_reading(*(reading := self._supply.measure()))
+        return reading
+
+    def set(self, voltage_v: float, current_a: float) -> None:
+        self._supply.set(*self._limits.clamp(voltage_v, current_a))
+
+    def require_dark(self, voc: float) -> None:
+        """With the output off. A charged capacitor drains through the module, and a lit module does not."""
+        until_s, first_v = self._clock.now() + _LONGEST_S, self.read()[0]
+        while (volts := self.read()[0]) > max(_LIT * voc, 0.97 * first_v):
+            if self._clock.now() > until_s:
+                raise SafetyTrip(
+                    f"The covered module is lit: it holds {volts:.3g} V with the supply off. Cover it "
+                    "completely. If it is dark, the device's battery holds that voltage: disconnect it."
+                )
+
+    def require_right_way_round(self, voc: float, isc: float) -> None:
+        """Stays below half of Voc, where a device does not start yet."""
+        self.set(2 * _REVERSED * voc, LOW_CURRENT * isc)
+        until_s = self._clock.now() + _LONGEST_S / 2
+        while (reading := self.read())[0] < _REVERSED * voc:
+            if self._clock.now() > until_s:
+                raise SafetyTrip(
+                    f"The voltage stays at {reading[0]:.3g} V with {reading[1]:.3g} A. The covered module is "
+                    "reversed, or the terminals are shorted. Wire its plus to the supply's plus."
+                )
+
+    def temperature_c(self, module: Covered, refresh_s: float) -> float:
+        """Hold the voltage at which the module takes a low current, and tell its temperature from that.
+
+        Any other current, into a capacitor or the device, makes it look warmer. So the coldest look counts.
+        """
+        held_v = min(module.dark_voltage(LOW_CURRENT * module.isc, module.cell_temp), self._limits.voltage_v)
+        self.set(held_v, CHARGING_CURRENT * module.isc)
+        began_s, coldest_c, recent = self._clock.now(), math.inf, deque[tuple[float, float]]()
+        until_s, lowest_c = began_s + _LONGEST_S / 2, module.cell_temp - _COLDER_K
+        while (now_s := self._clock.now()) < until_s:
+            volts, amps = self.read()
+            # A reading from before the rise says nothing, and in an overshoot no current flows.
+            temp_c = module.temperature_at(volts, amps) if volts > 0.7 * held_v else math.inf
+            recent.append((now_s, temp_c))
+            while len(recent) > 2 and recent[1][0] <= now_s - _STEADY_S:
+                recent.popleft()
+            if min(temp_c for _, temp_c in recent) < lowest_c or recent[0][0] > now_s - _STEADY_S:
+                continue
+            steady_c = max(temp_c for _, temp_c in recent)
+            if steady_c < min(coldest_c - _STEADY_K, module.cell_temp + _WARMER_K):  # see if it falls further
+                until_s = now_s + 1.2 * refresh_s + _STEADY_S
+            coldest_c = min(coldest_c, steady_c)
+        if coldest_c < module.cell_temp + _WARMER_K:
+            return coldest_c
+        if temp_c < lowest_c:
+            raise SafetyTrip(f"The covered module takes only {amps:.2g} A at {volts:.4g} V. {ABSENT}")
+        raise SafetyTrip(
+            f"The covered module cannot be confirmed: {amps:.3g} A flow at {volts:.4g} V, which is too much. "
+            "It is another module or a hot one, or the device draws current at once. Let the device start "
+            "a second after its voltage comes."
+        )
