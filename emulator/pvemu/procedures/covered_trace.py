@@ -1,7 +1,7 @@
 """Measuring a covered module through the supply, with no device connected."""
 
 import statistics
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from itertools import pairwise
@@ -33,7 +33,7 @@ _HELD_CURRENTS = (0.03, 0.06, 0.1, 0.15, 0.25, 0.4, 0.55, 0.7, 0.85, 1.0)  # of 
 _CHARGING, _CHARGED, _LONGEST_CHARGE_S = 0.01, 0.7, 10.0
 _HIGHEST = 1.25  # of the label's Voc: a cold module, and the drop in its series resistance
 _WORST_FIT = 0.01  # of Isc, RMS
-DarkParameters = Callable[[float], dict[str, float]]
+DarkParameters = Callable[[float], Mapping[str, float]]
 
 
 @dataclass(frozen=True)

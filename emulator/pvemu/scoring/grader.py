@@ -107,7 +107,8 @@ def channel_score(tally: Tally) -> Score:
     efficiency = distance = None
     parts: dict[str, float] = {}
     fidelity: Fidelity = "unknown"
-    gap_j, cause = _input_gap_j(tally), "dark" if available_j <= 0 else findings.emulation
+    gap_j = _input_gap_j(tally)
+    cause: str = "dark" if available_j <= 0 else findings.emulation
     energy_j = tally.energy_j + (gap_j or 0.0)
     if cause in ("dark", "peak", "lost"):
         is_limited = False

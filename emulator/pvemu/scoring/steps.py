@@ -44,12 +44,14 @@ def find_steps(volts: Floats, spacing_s: float, refresh_s: float) -> Steps | Non
     if line < rule.FEWEST_STEPS * cycle:
         return None
     period = size / line
-    first_rest = (0.6 - np.angle(spectrum[line]) / (2 * math.pi)) * period + 1
+    first_rest = (0.65 - np.angle(spectrum[line]) / (2 * math.pi)) * period + 1
     rests = np.arange(first_rest, count, period).astype(int)
     size_v = np.quantile(np.abs(np.diff(volts[rests])), 0.7)
     swing_v = np.quantile(np.maximum.reduceat(volts, rests) - np.minimum.reduceat(volts, rests), 0.7)
-    # An oscillation is regular too, but it ends each period where it began.
-    return Steps(period * spacing_s, float(size_v)) if size_v > swing_v / 3 else None
+    early = rests - max(round(period / 4), 1)
+    drift_v = np.quantile(np.abs(volts[rests] - volts[early])[early >= 0], 0.7)
+    # An oscillation ends each period where it began, and the beat of a faster tracker never rests.
+    return Steps(period * spacing_s, float(size_v)) if size_v > max(swing_v / 3, 3 * drift_v) else None
 
 
 class StepWatch:
