@@ -4,15 +4,15 @@ import argparse
 import json
 import threading
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from pvemu.bench.settings import BenchSettings
 from pvemu.cli.flags import bench as bench_flags
 from pvemu.cli.output import add_json_flag, remark
 from pvemu.cli.watching import LogView
-
-if TYPE_CHECKING:
-    from pvemu.service.clients.daemon import Address, ServiceOptions
+from pvemu.errors import InputError
+from pvemu.events import Event
+from pvemu.service.clients.idle_output import IdleOutputs
+from pvemu.service.clients.options import ServiceOptions
 
 DEFAULT_PORT = 8420
 
@@ -32,6 +32,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="DIR",
         help="a folder of modules and profiles that requests may choose from",
     )
+    group.add_argument(
+        "--scpi-port",
+        type=int,
+        metavar="N",
+        help="take SCPI commands in the TerraSAS dialect; its clients expect 4944",
+    )
+    group.add_argument(
+        "--scpi-allow",
+        action="append",
+        default=[],
+        metavar="ADDRESS",
+        help="another computer's IPv4 address, or a network, that may send SCPI commands with no login",
+    )
     group.add_argument("--autostart", action="store_true", help="switch the output on at once")
     group.add_argument("--open", action="store_true", help="open the dashboard in a browser")
     bench_flags.add_flags(parser)
@@ -46,8 +59,8 @@ def add_port_flag(group: "argparse._ActionsContainer", default: int) -> None:
 
 def run(args: argparse.Namespace) -> int:
     settings, record = bench_flags.settings_and_record(args, "serve")
-    from pvemu.service.clients.daemon import ServiceOptions
-
+    if args.scpi_allow and args.scpi_port is None:
+        raise InputError("--scpi-allow needs --scpi-port. Add it, as in --scpi-port 4944.")
     options = ServiceOptions(
         host=args.host,
         port=args.port,
@@ -56,22 +69,39 @@ def run(args: argparse.Namespace) -> int:
         start=args.autostart,
         is_resuming=args.resume is not None,
         resume=record,
+        scpi_port=args.scpi_port,
+        scpi_addresses=args.scpi_allow,
     )
     return serve_bench(settings, options, args.json, args.open)
 
 
-def serve_bench(settings: BenchSettings, options: "ServiceOptions", as_json: bool, in_browser: bool) -> int:
-    from pvemu.service.clients.daemon import open_browser, serve
-
+def serve_bench(settings: BenchSettings, options: ServiceOptions, as_json: bool, in_browser: bool) -> int:
     view, has_several = LogView(), len(settings.channels) > 1
 
-    def announce(address: "Address", output: str) -> None:
-        facts = {"link": address.link, "url": address.url, "token": address.token, "port": address.port}
+    def log(event: Event) -> None:
+        view.say(event.as_line(has_several))
+
+    def announce(address: "daemon.Address", output: str) -> None:
+        facts = {key: getattr(address, key) for key in ("link", "url", "token", "port", "scpi_port")}
         print(json.dumps(facts) if as_json else f"Dashboard: {address.link}", flush=True)
+        if address.scpi_port:
+            senders = ", ".join(["this computer", *options.scpi_addresses])
+            remark(f"SCPI: port {address.scpi_port}, for {senders}.")
+        if any(channel.supply.is_simulated for channel in settings.channels):
+            remark("Simulated: the results are not measurements of a real device.")
         remark(f"The output {output}. Ctrl-C ends the service.")
         if not address.is_loopback:
             remark("Warning: others on the network can watch, and the token travels unencrypted.")
         if in_browser:
-            threading.Thread(target=open_browser, args=(address.link,), daemon=True).start()
+            threading.Thread(target=daemon.open_browser, args=(address.link,), daemon=True).start()
 
-    return 128 + serve(settings, options, announce, lambda event: view.say(event.as_line(has_several)))
+    outputs = IdleOutputs(settings.channels)
+    try:
+        outputs.wait_for_first_attempts()  # before the web server, the modules and the solver are loaded
+        from pvemu.service.clients import daemon
+
+        return 128 + daemon.serve(settings, outputs, options, announce, log)
+    finally:
+        outputs.close()
+        for event in outputs.untold:  # if the service never began
+            log(event)

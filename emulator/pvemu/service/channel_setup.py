@@ -27,7 +27,14 @@ from pvemu_profiles.synthetic.sequence import built_in_files
 _Kind = TypeVar("_Kind", bound=ChannelSettings)
 DEFAULT_MODULE = "Canadian_Solar_Inc__CS5P_220M"
 _MPP_LAW = "mpp"
-_DEVICE_KEYS = ("device", "serial_number", "operator", "device_period")
+_DEVICE_KEYS = (
+    "device",
+    "serial_number",
+    "operator",
+    "device_period",
+    "device_capacitance",
+    "grid_frequency",
+)
 NO_MODULE = dict.fromkeys(("module", *FOUR_VALUES))
 
 
@@ -47,11 +54,15 @@ class Setup:
     paused: bool = False
     assumption: str | None = None
     """What was assumed to make the module from four values."""
+    outlasts_profile: bool = False
+    """Whether the run goes on after the profile, with its last conditions."""
 
     @property
     def loaded(self) -> LoadedFiles:
         profile = self.replay.profile if self.replay else None
-        return LoadedFiles(self.array.module, profile, self.position_s, self.paused, self.assumption)
+        return LoadedFiles(
+            self.array.module, profile, self.position_s, self.paused, self.assumption, self.outlasts_profile
+        )
 
     @property
     def conditions(self) -> tuple[float, float]:
@@ -123,7 +134,7 @@ def first_setups(channels: Sequence[ChannelSettings]) -> list[Setup]:
     replays: dict[str, Replay] = {}  # channels often share one large file
     for channel in channels:
         assumptions: list[str] = []
-        module = module_of(_with_module(channel), assumptions.append, load)
+        module = module_of(with_module(channel), assumptions.append, load)
         key = repr((channel.profile, channel.conditions, module.noct))
         if channel.irradiance_source == "profile" and key not in replays:
             replays[key] = one_pass(channel, module.noct)
@@ -167,7 +178,7 @@ def refuse_unseen_defaults(bench: BenchSettings) -> None:
 
 def bench_to_run(bench: BenchSettings, setups: Sequence[Setup]) -> BenchSettings:
     """The bench's settings as they stand now. An operator lives in real time."""
-    return _bench_with(bench, [_with_module(setup.settings) for setup in setups], virtual_time=False)
+    return _bench_with(bench, [with_module(setup.settings) for setup in setups], virtual_time=False)
 
 
 def bench_to_test(
@@ -176,13 +187,13 @@ def bench_to_test(
     """A test makes the curve of EN 50530 for a channel that has no module."""
     channels = [setup.settings for setup in setups]
     if curve == "array":
-        channels = [_with_module(channel) for channel in channels]
+        channels = [with_module(channel) for channel in channels]
     elif curve == "en50530":
         channels = [structs.replace(channel, **NO_MODULE) for channel in channels]
     return _bench_with(bench, channels, virtual_time)
 
 
-def _with_module(channel: ChannelSettings) -> ChannelSettings:
+def with_module(channel: ChannelSettings) -> ChannelSettings:
     return channel if channel.has_module else structs.replace(channel, module=DEFAULT_MODULE)
 
 

@@ -30,6 +30,7 @@ class LoadedFiles:
     position_s: float
     paused: bool
     assumption: str | None
+    outlasts_profile: bool
 
 
 @dataclass(frozen=True)
@@ -62,6 +63,7 @@ class Change:
     """Likewise."""
     position_s: float | None = None
     paused: bool | None = None
+    outlasts_profile: bool = False
 
 
 class ResetScore:
@@ -121,6 +123,8 @@ class Snapshot:
     step: str | None
     """A test's present step."""
     since_reset: Summary | None
+    results: Results | None
+    """A test's so far, when a step has ended."""
 
 
 @dataclass(frozen=True)

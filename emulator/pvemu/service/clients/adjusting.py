@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 from msgspec import structs
 
@@ -14,7 +15,7 @@ from pvemu.errors import InputError, suggest
 from pvemu.fitting.datasheet import module_from_values
 from pvemu.model.array import Array
 from pvemu.model.module import Module
-from pvemu.service.channel_setup import DEFAULT_MODULE, NO_MODULE, Setup, one_pass
+from pvemu.service.channel_setup import NO_MODULE, Setup, one_pass, with_module
 from pvemu.service.clients.offered_files import MODULE_SUFFIXES, PROFILE_SUFFIXES, OfferedFiles
 from pvemu.service.clients.requests import (
     ArrayRequest,
@@ -35,6 +36,7 @@ _ONLY_LISTED = "Upload the file, or put it in a --files folder."
 class ChannelState:
     """The channel that a request is about."""
 
+    index: int
     setup: Setup
     in_bench_file: ChannelSettings
     reading: tuple[float, float] | None
@@ -48,6 +50,16 @@ class Adjustment:
     note: str
     position_s: float | None = None
     paused: bool | None = None
+    may_wait_for_start: bool = False
+    """Whether, with the output off, it is left to the next start to check the curve against the limits."""
+
+
+@dataclass(frozen=True)
+class ChosenModule:
+    module: Module
+    keys: dict[str, Any]
+    """The bench file's keys that give it in any working folder."""
+    assumption: str | None = None
 
 
 Adjuster = Callable[[ChannelState], Adjustment]
@@ -77,8 +89,7 @@ def follow_sensor(current: ChannelState) -> Adjustment:
 
 
 def choose_profile(request: ProfileRequest, current: ChannelState) -> Adjustment:
-    offered = {name: name for name in built_in_files()}
-    offered |= {name: str(path) for name, path in current.files.listing(PROFILE_SUFFIXES).items()}
+    offered = offered_profiles(current.files)
     if request.name not in offered:
         raise InputError(
             f"There is no profile '{request.name}'. {suggest(request.name, offered)} {_ONLY_LISTED}"
@@ -131,42 +142,49 @@ def set_shade(request: ShadeRequest, current: ChannelState) -> Adjustment:
 
 
 def set_array(request: ArrayRequest, current: ChannelState) -> Adjustment:
-    setup, before = current.setup, current.setup.settings.array
-    values = {key: getattr(request, key) for key in FOUR_VALUES}
-    chosen: dict[str, object] = {} if setup.settings.has_module else {"module": DEFAULT_MODULE}
-    module, assumption = setup.array.module, setup.assumption
+    values, chosen = {key: getattr(request, key) for key in FOUR_VALUES}, None
     if any(value is not None for value in values.values()):
         if request.module:
             raise InputError("Give module, or voc, isc, vmp and imp, not both.")
         convert(values, ChannelSettings, str)  # the ranges of a bench file hold here too
-        chosen, (module, assumption) = NO_MODULE | values, module_from_values(**values)
+        module, assumption = module_from_values(**values)
+        chosen = ChosenModule(module, values, assumption)
     elif request.module:
-        name, module = _module(request.module, current.files)
-        chosen, assumption = NO_MODULE | {"module": name}, None
-    array = structs.replace(
-        before,
-        series=request.series or before.series,
-        parallel=request.parallel or before.parallel,
-        shade=None,  # it was laid out for the old array
-    )
-    settings = structs.replace(setup.settings, array=array, **chosen)
-    setup = replace(setup, settings=settings, array=Array(module, array), assumption=assumption)
+        chosen = offered_module(request.module, current.files)
+    before = current.setup.settings.array
+    return swap_array(chosen, request.series or before.series, request.parallel or before.parallel, current)
+
+
+def swap_array(chosen: ChosenModule | None, series: int, parallel: int, current: ChannelState) -> Adjustment:
+    """With no module chosen, the present one stays. The shade is cleared, as it was for the old array."""
+    setup = current.setup
+    layout = structs.replace(setup.settings.array, series=series, parallel=parallel, shade=None)
+    settings, module = structs.replace(with_module(setup.settings), array=layout), setup.array.module
+    if chosen:
+        settings, module = structs.replace(settings, **NO_MODULE | chosen.keys), chosen.module
+        setup = replace(setup, assumption=chosen.assumption)
+    setup = replace(setup, settings=settings, array=Array(module, layout))
     if setup.replay and module.noct != current.setup.array.module.noct:
         setup = replace(setup, replay=one_pass(settings, module.noct, current.files.load_profile))
         return Adjustment(setup, array_note(setup.array), setup.position_s, setup.paused)
     return Adjustment(setup, array_note(setup.array))
 
 
-def _module(name: str, files: OfferedFiles) -> tuple[str, Module]:
-    """The module, and a name for it that holds in any working folder."""
+def offered_module(name: str, files: OfferedFiles) -> ChosenModule:
     if path := files.listing(MODULE_SUFFIXES).get(name):
-        return str(path), files.load_module(path)
+        return ChosenModule(files.load_module(path), {"module": str(path)})
     if name.casefold().startswith("en50530:"):
-        return name, load_module(name)
+        return ChosenModule(load_module(name), {"module": name})
     if Path(name).suffix.lower() in MODULE_SUFFIXES:
         raise InputError(f"There is no module file '{name}'. {_ONLY_LISTED}")
     module = cec_module(name)
-    return module.name, module
+    return ChosenModule(module, {"module": module.name})
+
+
+def offered_profiles(files: OfferedFiles) -> dict[str, str]:
+    """Each name, with its source."""
+    in_files = {name: str(path) for name, path in files.listing(PROFILE_SUFFIXES).items()}
+    return {name: name for name in built_in_files()} | in_files
 
 
 def _with_source(setup: Setup, **source: object) -> Setup:

@@ -42,9 +42,19 @@ async def start(controller: TheController) -> Response:
 
 @router.post("/stop")
 async def stop(controller: TheController) -> Response:
-    """Switch every output off and confirm it, also with no run. It waits for no other request."""
-    controller.stop()
+    """Switch every output off and confirm it, also with no run. It waits for no other request.
+
+    It also blocks SCPI scripts, until POST /api/allow-scripts.
+    """
+    controller.stop_and_block_scripts()
     return await _status_after(controller, lambda: controller.is_switching_off)
+
+
+@router.post("/allow-scripts")
+def allow_scripts(controller: TheController) -> Response:
+    """Let SCPI scripts operate the bench again after a Stop."""
+    controller.allow_scripts()
+    return answer(controller.status_json)
 
 
 @router.post("/conditions")

@@ -52,12 +52,14 @@ class Controller:
     def __init__(
         self,
         bench: BenchSettings,
+        outputs: IdleOutputs,
         folders: Sequence[Path],
         log: Callable[[Event], None],
         heeds_last_run: bool = False,
         resume: Record | None = None,
+        takes_scripts: bool = False,
     ) -> None:
-        """Begins to switch every real supply off. `log` is given each event, and must not block.
+        """`log` is given each event, and must not block.
 
         With `heeds_last_run`, it begins tripped if the newest record ended so. `resume` is one to continue.
         """
@@ -69,8 +71,10 @@ class Controller:
         self.files = OfferedFiles(folders, own, Path(bench.record.out))
         self.stops = 0
         """How many were asked for. A start notes it on arrival, and is cancelled by any later one."""
+        self.scripts_allowed = True if takes_scripts else None
+        """False from the operator's Stop until they allow scripts again. None with no SCPI port."""
         self._turn = threading.Lock()
-        self._state = threading.RLock()  # never held across slow work
+        self._outputs, self._state = outputs, outputs.lock  # the lock is never held across slow work
         self._numbers = itertools.count(1)
         self._run = RunState.after_last_run(resume, Path(bench.record.out)) if heeds_last_run else RunState()
         self._continued = resume.folder if resume else None
@@ -83,11 +87,10 @@ class Controller:
         self._launcher = ThreadPoolExecutor(1, "pvemu launcher")
         with self._state:
             self._link = self._new_link()
-            self._outputs = IdleOutputs(self._originals, self._state, lambda: self._run.is_active, self._tell)
-            self._restarts = Restarts(bench, self._outputs, self._tell, self._restart)
-            self._outputs.switch_off()
-            for supply in self._outputs.supplies:
-                self.say("info", "output", f"Switching {supply.resource} off. Its state is still unknown.")
+            self._restarts = Restarts(bench, outputs, self._tell, self._restart)
+            outputs.is_run_active, outputs.on_change = lambda: self._run.is_active, self._tell
+            while outputs.untold:
+                self._note(outputs.untold.pop(0))
             self._publish()
 
     @property
@@ -105,10 +108,10 @@ class Controller:
         was_silent = self._has_called_operator or self._outputs.was_silent or self.status.output_unconfirmed
         return reason_against_autostart(self._run.state == "tripped", was_silent)
 
-    def start(self, stops_seen: int) -> None:
-        """An operator's start. Returns once the instruments are open. The output goes on right after."""
+    def start(self, stops_seen: int, clears_trip: bool = True) -> None:
+        """Returns once the instruments are open. The output goes on right after."""
         with self._turn:
-            self._begin(self._run_order(self._continued, by_operator=True), stops_seen)
+            self._begin(self._run_order(self._continued, by_operator=clears_trip), stops_seen)
 
     def start_test(self, order: Callable[[], StartTest], stops_seen: int) -> None:
         with self._turn:
@@ -135,22 +138,47 @@ class Controller:
                 self._outputs.switch_off(except_for=self._run.channels_on)  # the run switches those off
             self._publish()
 
+    def stop_and_block_scripts(self) -> None:
+        """The operator's Stop."""
+        with self._state:
+            self.stop()
+            if self.scripts_allowed:
+                self.scripts_allowed = False
+                self.say("warning", "script", "Scripts are blocked until the operator allows them again.")
+
+    def allow_scripts(self) -> None:
+        with self._state:
+            if self.scripts_allowed is None:
+                raise Refusal(CONFLICT, "This service has no SCPI port. Start it with --scpi-port.")
+            self.scripts_allowed = True
+            self.say("info", "script", "The operator has allowed scripts.")
+
+    def stop_unless_testing(self, reason: str) -> None:
+        with self._state:
+            self.refuse_during_test()
+            self.stop(reason)
+
+    def refuse_during_test(self) -> None:
+        if self._run.is_active and self._run.test:
+            raise Refusal(CONFLICT, "A test is running. Wait for its end, or stop it on the dashboard.")
+
     def adjust(self, indexes: Sequence[int], how: Adjuster) -> None:
         """Change these channels. If one refuses, none changes."""
         with self._turn:
-            self._refuse_while_running(None)
+            self.refuse_during_test()
             setups, changes, is_swap = list(self.setups), [], False
             for index in indexes:
                 current = self._channel_state(index)
                 adjusted = how(current)
                 setups[index] = new = adjusted.setup
-                extremes = new.checked_extremes(current.reading)
+                is_checked = self._run.is_active or not adjusted.may_wait_for_start
+                extremes = new.checked_extremes(current.reading) if is_checked else []
                 chosen = new.replay.profile if new.replay and new.replay is not current.setup.replay else None
                 module = None if new.array.module is current.setup.array.module else new.array.module
                 is_swap |= module is not None or new.array.shape != current.setup.array.shape
-                position = (adjusted.position_s, adjusted.paused)
+                playback = (adjusted.position_s, adjusted.paused, new.outlasts_profile)
                 changes.append(
-                    Change(index, new.settings, extremes, adjusted.note, module, chosen, *position)
+                    Change(index, new.settings, extremes, adjusted.note, module, chosen, *playback)
                 )
                 new.prepare_views()  # here, and not under the lock that a stop needs
             if self._run.is_active:
@@ -163,14 +191,15 @@ class Controller:
 
     def describe_device(self, values: Mapping[str, object]) -> None:
         with self._turn, self._state:
-            self._refuse_while_running("The device's description")
+            if self._run.is_active:
+                raise Refusal(CONFLICT, "The device's data cannot change with the output on. Stop first.")
             self.bench = with_device(self._in_file, {**device_of(self.bench), **values}, "The request")
             self._begin_new_record_next()
             self._publish()
 
     def reset_score(self) -> None:
         with self._turn:
-            self._refuse_while_running(None)
+            self.refuse_during_test()
             if self._run.state != "running":
                 raise Refusal(CONFLICT, "No run is going on. Each start begins with a new score.")
             self._link.ask(ResetScore())
@@ -258,12 +287,6 @@ class Controller:
         self._restarts.end_wait()
         self._continued = None
 
-    def _refuse_while_running(self, what_needs_off: str | None) -> None:
-        if self._run.is_active and self._run.test:
-            raise Refusal(CONFLICT, "A test is running. Stop first.")
-        if self._run.is_active and what_needs_off:
-            raise Refusal(CONFLICT, f"{what_needs_off} cannot change with the output on. Stop first.")
-
     def indexes(self, channel: str | None) -> Sequence[int]:
         """That of the channel with this name, or all of them."""
         names = [original.name for original in self._originals]
@@ -278,7 +301,7 @@ class Controller:
                 setup = setup.moved_to(run.positions[index])
         irradiance, cell_temp = shown.irradiance, shown.cell_temp
         reading = None if irradiance is None or cell_temp is None else (irradiance, cell_temp)
-        return ChannelState(setup, self._originals[index], reading, self.files)
+        return ChannelState(index, setup, self._originals[index], reading, self.files)
 
     def _on_report(self, report: Report) -> None:
         with self._state:
@@ -286,6 +309,8 @@ class Controller:
             if isinstance(report, Event):
                 self._note(report)
                 self._outputs.hear(report)
+                if report.kind == "verdict":
+                    run.verdict_lost = report.message
                 return  # the next snapshot shows it
             if isinstance(report, Opened | Snapshot | Ended) and report.run == run.number and run.is_active:
                 if isinstance(report, Opened):
@@ -362,5 +387,6 @@ class Controller:
             restart_at=self._restarts.due_at,
             loop_pid=link.pid if link.is_alive else None,
             loop_answering=link.is_answering,
+            scripts_allowed=self.scripts_allowed,
         )
         self.status_json = msgspec.json.encode(self.status)

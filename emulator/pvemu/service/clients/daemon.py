@@ -13,22 +13,23 @@ import threading
 import time
 import webbrowser
 from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Coroutine
 from dataclasses import dataclass
-from pathlib import Path
 
 import uvicorn
 
 from pvemu.bench.settings import BenchSettings
 from pvemu.errors import InputError, SafetyTrip
 from pvemu.events import Event
-from pvemu.records.reader import Record
 from pvemu.safety.signals import on_stop_signals
 from pvemu.service import systemd
 from pvemu.service.channel_setup import refuse_unseen_defaults
 from pvemu.service.clients.app import create_app
 from pvemu.service.clients.controller import Controller
 from pvemu.service.clients.gate import Gate
+from pvemu.service.clients.idle_output import IdleOutputs
+from pvemu.service.clients.options import ServiceOptions
+from pvemu.service.clients.scpi.server import LOOPBACK, ScpiServer, allowed_networks
 
 TOKEN_VARIABLE = "PVEMU_TOKEN"
 _LOOPBACK_NAMES = ("localhost", "127.0.0.1", "::1")
@@ -37,23 +38,13 @@ BROWSER_NICENESS = 10
 _LOOK_S, _CHORES_S, _FIRST_SWITCH_OFF_S = 0.05, 1.0, 30.0
 
 
-@dataclass(frozen=True, kw_only=True)
-class ServiceOptions:
-    host: str = "127.0.0.1"
-    port: int
-    allowed_hosts: Sequence[str] = ()
-    folders: Sequence[Path] = ()
-    start: bool = False
-    is_resuming: bool = False
-    resume: Record | None = None
-
-
 @dataclass(frozen=True)
 class Address:
     url: str
     token: str
     port: int
     is_loopback: bool
+    scpi_port: int | None
 
     @property
     def link(self) -> str:
@@ -70,6 +61,7 @@ class _Server(uvicorn.Server):
 
 def serve(
     bench: BenchSettings,
+    outputs: IdleOutputs,
     options: ServiceOptions,
     on_ready: Callable[[Address, str], None],
     log: Callable[[Event], None],
@@ -88,16 +80,35 @@ def serve(
             with contextlib.suppress(OSError):
                 log(unlogged.popleft())
 
-    with _listening(options) as listener, on_stop_signals(signals.append):
-        address = _address(listener, options.host, token)
+    networks = allowed_networks(options.scpi_addresses)
+    scpi_host = LOOPBACK if all(network.is_loopback for network in networks) else "0.0.0.0"
+    with (
+        _listening(options.host, options.port, "--port") as listener,
+        contextlib.nullcontext()
+        if options.scpi_port is None
+        else _listening(scpi_host, options.scpi_port, "--scpi-port") as scpi_listener,
+        on_stop_signals(signals.append),
+    ):
+        address = _address(listener, options.host, token, scpi_listener and scpi_listener.getsockname()[1])
         is_unattended = options.start and any(channel.supply.is_real for channel in bench.channels)
         heeds_last_run = options.is_resuming or is_unattended
-        controller = Controller(bench, options.folders, unlogged.append, heeds_last_run, options.resume)
+        controller = Controller(
+            bench,
+            outputs,
+            options.folders,
+            unlogged.append,
+            heeds_last_run,
+            options.resume,
+            bool(scpi_listener),
+        )
         try:
             server = _server(controller, options, address)
             # In a thread, where uvicorn leaves the signals alone.
-            web = threading.Thread(target=_answer_requests, args=(server, listener), daemon=True)
+            web = threading.Thread(target=_answer_requests, args=(server.serve([listener]),), daemon=True)
             web.start()
+            if scpi_listener:
+                scripts = ScpiServer(controller, networks).serve(scpi_listener.dup())  # it closes its copy
+                threading.Thread(target=_answer_requests, args=(scripts,), daemon=True).start()
             logger = threading.Thread(target=_repeat, args=(write_log, web.is_alive), daemon=True)
             logger.start()
             until_s = time.monotonic() + _FIRST_SWITCH_OFF_S
@@ -142,9 +153,9 @@ def _lower_priority(niceness: int) -> None:
             os.nice(niceness)
 
 
-def _answer_requests(server: _Server, listener: socket.socket) -> None:
+def _answer_requests(server: Coroutine[None, None, None]) -> None:
     _lower_priority(_WEB_NICENESS)
-    asyncio.run(server.serve([listener]))
+    asyncio.run(server)
 
 
 def _attend(controller: Controller, server: _Server, goes_on: Callable[[], bool]) -> None:
@@ -190,25 +201,26 @@ def _token() -> str:
     return token or secrets.token_hex(16)
 
 
-def _listening(options: ServiceOptions) -> socket.socket:
-    host = options.host.strip("[]")
-    if not 0 <= options.port <= 65535:
-        raise InputError("--port: give 1 to 65535, or 0 for any free port.")
+def _listening(host: str, port: int, flag: str) -> socket.socket:
+    if not 0 <= port <= 65535:
+        raise InputError(f"{flag}: give 1 to 65535, or 0 for any free port.")
     try:
         family = socket.AF_INET6 if ":" in host else socket.AF_INET
-        listener = socket.create_server((host, options.port), family=family)
+        listener = socket.create_server((host.strip("[]"), port), family=family)
     except (OSError, TypeError) as error:
         reason = str(getattr(error, "strerror", None) or error).partition(" (while")[0]
+        cure = "Check --host, or give" if flag == "--port" else "Give"
         raise InputError(
-            f"Cannot listen on {options.host}, port {options.port} ({reason}). "
-            "Check --host, or give another --port; 0 takes any free one."
+            f"Cannot listen on {host}, port {port} ({reason}). {cure} another {flag}; 0 takes any free one."
         ) from None
     listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)  # or each answer takes 40 ms more
     return listener
 
 
-def _address(listener: socket.socket, host: str, token: str) -> Address:
+def _address(listener: socket.socket, host: str, token: str, scpi_port: int | None) -> Address:
     bound, port = listener.getsockname()[:2]
     ip = ipaddress.ip_address(bound)
     name = socket.gethostname() if ip.is_unspecified else host.strip("[]")
-    return Address(f"http://{f'[{name}]' if ':' in name else name}:{port}", token, port, ip.is_loopback)
+    return Address(
+        f"http://{f'[{name}]' if ':' in name else name}:{port}", token, port, ip.is_loopback, scpi_port
+    )

@@ -16,15 +16,9 @@ _RETRY_S = 5.0
 class _IdleOutput:
     """Switches off in a thread of its own, so that a Stop depends neither on the loop nor on the network."""
 
-    def __init__(
-        self,
-        channel: ChannelSettings,
-        lock: "threading.RLock",
-        is_run_active: Callable[[], bool],
-        on_change: Callable[[Event], None],
-    ) -> None:
+    def __init__(self, channel: ChannelSettings, owner: "IdleOutputs") -> None:
         self.name, self.supply = channel.name, channel.supply
-        self._lock, self._is_run_active, self._on_change = lock, is_run_active, on_change
+        self._owner, self._lock = owner, owner.lock
         self.problem: str | None = None
         """Why it could not be confirmed off."""
         self.is_trying = False
@@ -68,7 +62,7 @@ class _IdleOutput:
             with self.link:
                 with self._lock:
                     is_due = self.is_trying or is_last or time.monotonic() > self._guardian_first_until_s
-                    request = self.request if is_due and not self._is_run_active() else None
+                    request = self.request if is_due and not self._owner.is_run_active() else None
                 if request:
                     self._attempt(request)
 
@@ -86,16 +80,16 @@ class _IdleOutput:
                 return
             if outcome.value:
                 self.confirmed_off()
-                self._say("info", f"The output of {resource} is confirmed off.", "off")
+                self.say("info", f"The output of {resource} is confirmed off.", "off")
                 if outcome.value.trip:
-                    self._say("alarm", f"{outcome.value.trip} The trip is still latched. Start clears it.")
+                    self.say("alarm", f"{outcome.value.trip} The trip is still latched. Start clears it.")
             elif self.is_trying:
                 self.is_trying = False
                 self.problem = f"{may_still_be_on(resource)} It could not be switched off: {outcome.error}"
-                self._say("alarm", f"{self.problem} pvemu tries again every {_RETRY_S:g} s.", danger=True)
+                self.say("alarm", f"{self.problem} pvemu tries again every {_RETRY_S:g} s.", danger=True)
 
-    def _say(self, level: Level, message: str, output: Output | None = None, danger: bool = False) -> None:
-        self._on_change(
+    def say(self, level: Level, message: str, output: Output | None = None, danger: bool = False) -> None:
+        self._owner.on_change(
             Event(
                 channel=self.name, level=level, kind="output", message=message, output=output, danger=danger
             )
@@ -110,17 +104,18 @@ def _idle_clock_s() -> float:
 class IdleOutputs:
     """Those of all real supplies. Each is unknown until it is first switched off."""
 
-    def __init__(
-        self,
-        channels: Sequence[ChannelSettings],
-        lock: "threading.RLock",
-        is_run_active: Callable[[], bool],
-        on_change: Callable[[Event], None],
-    ) -> None:
-        """`lock` guards the state, here and in the caller. It is held when the two functions are called."""
-        real = [channel for channel in channels if channel.supply.is_real]
-        self.supplies = [channel.supply for channel in real]
-        self._outputs = [_IdleOutput(channel, lock, is_run_active, on_change) for channel in real]
+    def __init__(self, channels: Sequence[ChannelSettings]) -> None:
+        """Begins to switch them off. It needs nothing slow, so that it can be the service's first act."""
+        self.lock = threading.RLock()
+        """Guards the state, here and in the controller. It is held when the two functions are called."""
+        self.untold: list[Event] = []
+        """The events from before a controller took over."""
+        self.is_run_active: Callable[[], bool] = lambda: False
+        self.on_change: Callable[[Event], None] = self.untold.append
+        self._outputs = [_IdleOutput(channel, self) for channel in channels if channel.supply.is_real]
+        for output in self._outputs:
+            output.say("info", f"Switching {output.supply.resource} off. Its state is still unknown.")
+        self.switch_off()
 
     @property
     def unknown(self) -> dict[str, str | None]:
@@ -165,6 +160,11 @@ class IdleOutputs:
             if output.name in left_on:
                 output.left_on(f"{may_still_be_on(output.supply.resource)} Switch it off by hand.")
             output.due.set()
+
+    def wait_for_first_attempts(self) -> None:
+        until_s = time.monotonic() + _RETRY_S
+        while self.is_trying and time.monotonic() < until_s:
+            time.sleep(0.01)
 
     def close(self) -> None:
         """Make the last attempts that are owed. Call it without the lock."""

@@ -27,7 +27,12 @@ _SCORES: Sequence[_Row] = (
     ("mppt_efficiency_ratio", "MPPT efficiency of the latest run", "mppt_efficiency_percent", 0.01),
     ("rms_distance_ratio", "RMS distance from the curve in the latest run", "rms_distance_percent", 0.01),
     ("loop_rate_hertz", "The loop's set rate", "rate_hz", 1),
-    ("score_trusted", "1 while the grade is good or fair", lambda own: own.fidelity in ("good", "fair"), 1),
+    (
+        "score_trusted",
+        "1 while the fidelity is good or fair",
+        lambda own: own.fidelity in ("good", "fair"),
+        1,
+    ),
 )
 _COUNTS: Sequence[_Row] = (
     ("ticks", "Ticks of the latest run", "ticks", 1),
@@ -48,6 +53,7 @@ class BenchCollector(Collector):
             states.add_metric([state], state == status.state)
         yield states
         yield GaugeMetricFamily("pvemu_loop_up", "1 while the loop's process answers", status.loop_answering)
+        yield GaugeMetricFamily("pvemu_simulated", "1 if the results are simulated", status.simulated)
         is_due = status.restart_at is not None
         yield GaugeMetricFamily("pvemu_restart_pending", "1 while a restart is due", is_due)
         scores = status.summary.channels if status.summary else ()

@@ -104,12 +104,15 @@ class DeviceRequest(_Body):
     """For the next runs. A key that is left out keeps its value.
 
     `device_period` is the tracker's. `holds_mpp` is --law mpp, for a tracker that is too fast for the supply.
+    A single-phase inverter's `device_capacitance` (F, or as in "470uF") and `grid_frequency` give its ripple.
     """
 
     device: str = ""
     serial_number: str = ""
     operator: str = ""
     device_period: float | Name | None = None
+    device_capacitance: float | Name | None = None
+    grid_frequency: float = 50.0
     holds_mpp: bool = False
 
     @model_validator(mode="after")

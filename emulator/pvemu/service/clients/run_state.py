@@ -40,6 +40,9 @@ class RunState:
     """How many stops had come before its start."""
     cause: str | None = None
     results: Results | None = None
+    """A test's, also while it runs."""
+    has_final_results: bool = False
+    verdict_lost: str | None = None
     record: Path | None = None
     facts: Sequence[ChannelFacts] = ()
     summary: Summary | None = None
@@ -78,6 +81,7 @@ class RunState:
     def see(self, snapshot: Snapshot) -> None:
         self.snapshot, self.summary = snapshot, snapshot.status.summary
         self.positions, self.since_reset = snapshot.positions, snapshot.since_reset
+        self.results = snapshot.results or self.results
         self.curves |= {index: curve for index, curve in enumerate(snapshot.curves) if curve is not None}
         channels = snapshot.status.channels
         has_reading = [channel.power_w is not None for channel in channels if channel.output_on]
@@ -92,7 +96,7 @@ class RunState:
             self.history.append(Sample(snapshot.time_s, *series))
 
     def end(self, report: Ended) -> None:
-        self.summary, self.results = report.summary, report.results
+        self.summary, self.results, self.has_final_results = report.summary, report.results, True
         self.positions, self.since_reset = report.positions, report.since_reset
         if not report.left_on and report.summary.outcome != "tripped":
             self.state, self.cause, self.snapshot = "off", report.summary.cause, None

@@ -12,11 +12,12 @@ from pvemu.bench.settings import BenchSettings, IrradianceSource
 from pvemu.events import Event
 from pvemu.model.array import Array
 from pvemu.model.curve import Curve
-from pvemu.records.report.results import Results, Verdict
+from pvemu.records.report.results import Results, Status, StepResult, Verdict
 from pvemu.records.status import ChannelStatus
 from pvemu.records.summary import Summary
 from pvemu.safety.switch_off import may_still_be_on
-from pvemu.scoring.advice import NOT_COVERED
+from pvemu.scoring.advice import NOT_COVERED, parts_text
+from pvemu.scoring.grader import Fidelity
 from pvemu.service.channel_setup import Setup, device_of
 from pvemu.service.clients.run_state import RunState, State
 from pvemu.service.messages import ProfilePosition
@@ -109,6 +110,21 @@ class ChannelView(ChannelStatus, frozen=True, kw_only=True):
     curve: CurveView
     setup: SetupView
     supply: SupplyView
+    uncertainty_text: str
+    """The parts of the ± of its running score, in percentage points."""
+
+
+class StepView(msgspec.Struct, frozen=True, kw_only=True):
+    number: int
+    table: str
+    name: str
+    status: Status
+    mppt_efficiency_percent: float | None
+    uncertainty_points: float | None
+    uncertainty_parts: dict[str, float]
+    uncertainty_text: str
+    limited_power_w: float | None
+    fidelity: Fidelity | None
 
 
 class TestResult(msgspec.Struct, frozen=True, kw_only=True):
@@ -139,16 +155,26 @@ class ServiceStatus(msgspec.Struct, frozen=True, kw_only=True):
     """The record that the next start continues."""
     loop_answering: bool
     loop_pid: int | None
+    simulated: bool
+    """Whether any supply is simulated."""
+    scripts_allowed: bool | None
+    """False from a Stop until POST /api/allow-scripts. Null with no SCPI port."""
     device: str
     serial_number: str
     operator: str
     device_period: float | None
+    device_capacitance: float | None
+    grid_frequency: float
     holds_mpp: bool
     run: str | None
     test: str | None
     step: str | None
     verdict: str | None
     result: TestResult | None
+    steps: list[StepView]
+    """Those of the latest test that have ended."""
+    verdict_lost: str | None
+    """Why the running test can no longer pass."""
     time_s: float
     end_s: float | None
     power_w: float | None
@@ -176,13 +202,14 @@ def service_status(
     restart_at: float | None,
     loop_pid: int | None,
     loop_answering: bool,
+    scripts_allowed: bool | None,
 ) -> ServiceStatus:
     """`unknown` holds the channels that are not confirmed off, each with the reason."""
     channels = [
         _channel(index, setups[index], in_file.irradiance_source == "sensor", in_file.name in unknown, run)
         for index, in_file in enumerate(bench.channels)
     ]
-    result = _test_result(run.results) if run.results else None
+    result = _test_result(run.results) if run.results and run.has_final_results else None
     live, snapshot = [channel for channel in channels if channel.power_w is not None], run.snapshot
     return ServiceStatus(
         at=time.time(),
@@ -195,12 +222,18 @@ def service_status(
         continues=continued.name if continued else None,
         loop_answering=loop_answering,
         loop_pid=loop_pid,
+        simulated=any(channel.supply.simulated for channel in channels),
+        scripts_allowed=scripts_allowed,
         **device_of(bench),
         run=run.record.name if run.record else None,
         test=run.test,
         step=snapshot.step if snapshot else None,
         verdict=_verdict_text(result) if result else None,
         result=result,
+        steps=[_step(step) for step in run.results.steps if step.status != "not measured"]
+        if run.results
+        else [],
+        verdict_lost=run.verdict_lost if run.is_active else None,
         time_s=snapshot.time_s if snapshot else run.summary.duration_s if run.summary else 0.0,
         end_s=snapshot.status.end_s if snapshot else None,
         power_w=sum(channel.power_w or 0.0 for channel in live) if live else None,
@@ -224,8 +257,10 @@ def _channel(index: int, setup: Setup, has_sensor: bool, is_unknown: bool, run: 
     irradiance, cell_temp = settings.conditions.irradiance, settings.conditions.cell_temp
     if light == "fixed":
         irradiance, cell_temp = setup.conditions
+    summary = run.since_reset or run.summary
     return ChannelView(
         **msgspec.structs.asdict(status),
+        uncertainty_text=parts_text(summary.channels[index].uncertainty_parts) if summary else "",
         curve=_curve(setup.preview if status.power_w is None else run.curves[index]),
         setup=SetupView(
             module=setup.array.module.name,
@@ -264,9 +299,17 @@ def module_values(curve: Curve) -> ModuleValues:
     return ModuleValues(isc=curve.isc, voc=curve.voc, imp=curve.imp, vmp=curve.vmp, pmp=curve.pmp)
 
 
+def _step(step: StepResult) -> StepView:
+    own = {key: getattr(step, key) for key in StepView.__struct_fields__ if key != "uncertainty_text"}
+    return StepView(**own, uncertainty_text=parts_text(step.uncertainty_parts))
+
+
 def _test_result(results: Results) -> TestResult:
     worst_first = sorted(results.steps, key=lambda step: step.status != "invalid")
-    doubts = [f"{step.title}: {step.doubts[0]}" for step in worst_first if step.doubts]
+    steps_by_doubt: dict[str, list[str]] = {}
+    for step in (step for step in worst_first if step.doubts):
+        steps_by_doubt.setdefault(step.doubts[0], []).append(str(step.number))
+    doubts = [f"Step{'s' * (len(ns) > 1)} {', '.join(ns)}: {doubt}" for doubt, ns in steps_by_doubt.items()]
     failed = [check for check in results.checks if check.status == "failed"]
     return TestResult(
         title=results.title,

@@ -27,13 +27,14 @@ from pvemu_profiles.replay import Replay
 class _Playing:
     replay: Replay
     playback: Playback
+    is_outlasted: bool
 
     @property
     def end_s(self) -> float:
         """Like all of the playback's times, it counts from the scene's start."""
         playback = self.playback
         left_s = self.replay.duration_s - playback.position_s
-        return math.inf if playback.paused else playback.start_s + left_s
+        return math.inf if playback.paused or self.is_outlasted else playback.start_s + left_s
 
 
 def _scene_time_s(channel: Channel) -> float:
@@ -125,7 +126,7 @@ class OperatedRun(Follow):
             began_s = 0.0 if settings.wall_clock else self._resume.checkpoint.channels[index].tally.duration_s
         replay = Replay(loaded.profile, settings, origin_s)
         playback = Playback(replay, began_s, loaded.position_s, loaded.paused)
-        self._playing[channel.name] = _Playing(replay, playback)
+        self._playing[channel.name] = _Playing(replay, playback, loaded.outlasts_profile)
         source, bounding = (
             with_held_temperature(playback, channel),
             bounding_conditions(with_held_temperature(replay, channel)),
@@ -136,7 +137,8 @@ class OperatedRun(Follow):
         playing, time_s = self._playing.get(channel.name), _scene_time_s(channel)
         if change.profile:
             replay = Replay(change.profile, change.settings.profile)
-            return _Playing(replay, Playback(replay, time_s, change.position_s or 0.0, bool(change.paused)))
+            playback = Playback(replay, time_s, change.position_s or 0.0, bool(change.paused))
+            return _Playing(replay, playback, change.outlasts_profile)
         if playing is None or change.settings.irradiance_source != "profile":
             return None
         return replace(playing, playback=playing.playback.changed(time_s, change.position_s, change.paused))

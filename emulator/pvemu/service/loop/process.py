@@ -51,6 +51,7 @@ class _Run:
     is_open: bool = False
     tallies_at_reset: Sequence[Tally] = ()
     sent_curves: dict[int, Curve] = field(default_factory=dict)
+    sent_step: str | None = None
 
     def snapshot(self) -> Snapshot:
         """It solves nothing: the curves go as they are, and the web process draws them."""
@@ -59,7 +60,11 @@ class _Run:
         fresh = [None if curve is self.sent_curves.get(index) else curve for index, curve in curves.items()]
         self.sent_curves = curves
         time_s, step = max(c.tick_time_s for c in channels), self.test.label if self.test else None
-        return Snapshot(self.number, self.bench.status, time_s, fresh, self.positions, step, self.since_reset)
+        results = self.test.results if self.test and step != self.sent_step else None
+        self.sent_step = step
+        return Snapshot(
+            self.number, self.bench.status, time_s, fresh, self.positions, step, self.since_reset, results
+        )
 
     @property
     def positions(self) -> list[ProfilePosition | None]:
@@ -197,9 +202,14 @@ class _LoopProcess:
                 try:
                     report = self._outbox.get(timeout=max(due_s - time.monotonic(), 0.0))
                 except queue.Empty:
-                    due_s, run = time.monotonic() + SNAPSHOT_PERIOD_S, self._run
-                    report = run.snapshot() if run and run.is_open else None
+                    due_s, report = time.monotonic() + SNAPSHOT_PERIOD_S, self._snapshot()
+                if isinstance(report, Reply):  # so that the status shows a change as soon as it is answered
+                    self._reports.send(self._snapshot())
                 self._reports.send(report)
+
+    def _snapshot(self) -> Snapshot | None:
+        run = self._run
+        return run.snapshot() if run and run.is_open else None
 
 
 def main(orders: Connection, stops: Connection, reports: Connection) -> None:
