@@ -193,7 +193,8 @@ def service(shared_service):
     """Three modules in series in full sun, with the output off and limits of 200 V and 8 A."""
     shared_service.do("conditions", irradiance=1000, cell_temp=25)
     shared_service.do("array", module=MODULE, series=3, parallel=1)
-    shared_service.do("device", device="", serial_number="", device_period=None, holds_mpp=False)
+    unstated = {"device_period": None, "device_capacitance": None}
+    shared_service.do("device", device="", serial_number="", holds_mpp=False, **unstated)
     yield shared_service
     shared_service.stop()
 

@@ -62,6 +62,9 @@ def test_start_change_shade_stop_and_open_the_report(page, service, module_watts
     page.goto(service.address["link"])
     expect(page.locator("#state")).to_have_text("Output off")
     assert page.url == f"{service.address['url']}/"
+    page.set_viewport_size({"width": 1440, "height": 900})
+    for name in ("simulated", "device", "grid-frequency", "run-test", "clear-shade"):
+        expect(page.locator(f"#{name}")).to_be_in_viewport(ratio=1)
     full_w, dim_w = 3 * module_watts(1000, 25), 3 * module_watts(400, 25)
     until(page, drawn_peak_watts, lambda watts: watts == approx(full_w, 1e-3))
 
@@ -182,6 +185,7 @@ def test_an_operators_first_hour(page, service):
     expect(page.locator("#state")).to_have_text("Output off")
     expect(page.locator("#light-note")).to_contain_text(re.compile(r"2024-06-21 0[56]:"))
 
+    page.get_by_label("Input capacitor").fill("47000")
     page.get_by_label("Serial number").fill("SN 0042")
     page.get_by_text("More options", exact=True).click()
     page.get_by_label("Procedure").select_option("shading")
@@ -198,6 +202,11 @@ def test_an_operators_first_hour(page, service):
     )
     expect(page.locator("#verdict")).to_be_in_viewport()
     expect(page.get_by_text("Good", exact=True)).to_have_count(0)
+    expect(page.locator("#curve-chart")).to_be_hidden()
+    expect(page.locator("#steps tr")).to_have_count(len(status["steps"]))
+    expect(page.locator("#steps tr").first).to_contain_text(re.compile(r"37 V.*5 % power.*± .*fidelity"))
+    page.get_by_role("button", name="Show the curves").click()
+    expect(page.locator("#curve-chart")).to_be_visible()
     with page.expect_download() as download:
         page.locator("#result").get_by_role("link", name="Scores CSV").click()
     with download.value.path().open(encoding="utf-8-sig") as file:
@@ -205,6 +214,7 @@ def test_an_operators_first_hour(page, service):
     assert (table[0]["row"], table[0]["status"], table[0]["run"]) == ("verdict", "failed", status["run"])
     settings = Record(service.folder / "runs" / status["run"]).manifest.settings
     assert (settings["voc"], settings["serial_number"]) == (45.2, "SN 0042")
+    assert settings["device_capacitance"] == approx(0.047)
 
 
 def test_an_output_that_is_not_confirmed_off_is_shown_as_unknown(browser, lab_supply, launch):

@@ -1,3 +1,5 @@
+import subprocess
+
 """The service's start and end, and the deaths of its processes, against a supply on a loopback port."""
 
 import os
@@ -152,3 +154,12 @@ def test_a_taken_port_and_a_weak_token_are_refused(cli, monkeypatch):
         assert "another --port" in cli("serve", "--port", taken.getsockname()[1]).err
     monkeypatch.setenv("PVEMU_TOKEN", "1234")
     assert "PVEMU_TOKEN: give 16" in cli("serve", "--port", 0).err
+
+
+def test_a_real_supply_is_switched_off_before_the_module_is_read(lab_supply, tmp_path):
+    lab_supply.is_on = True
+    command = [sys.executable, "-m", "pvemu", "serve", *map(str, lab_supply.flags), "--port", "0"]
+    ended = subprocess.run(
+        [*command, "--module", "absent.toml"], cwd=tmp_path, capture_output=True, text=True
+    )
+    assert (ended.returncode, lab_supply.is_on, "confirmed off" in ended.stderr) == (2, False, True)

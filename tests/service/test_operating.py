@@ -244,3 +244,14 @@ def test_the_array_is_swapped_with_the_output_on(service, module_watts):
     service.channel_until(lambda channel: channel["available_power_w"] == approx(200, rel=0.01))
     status = service.until(lambda status: [event["kind"] for event in status["events"]].count("curve") == 2)
     assert (status["state"], status["run"]) == ("running", run)
+
+
+def test_a_running_test_shows_its_steps_and_a_lost_verdict(service):
+    limits = {"min_step_efficiency": 100}
+    options = {"quick": True, "settling_time": 1, "measuring_time": 2, "limits": limits}
+    service.do("tests", name="static", options=options)
+    status = service.until(lambda status: (status["verdict_lost"] and status["steps"]) or status["result"])
+    assert (status["state"], status["result"], status["steps"][0]["number"]) == ("running", None, 1)
+    assert "already lost" in status["verdict_lost"]
+    assert (status["simulated"], service.metrics["pvemu_simulated",]) == (True, 1)
+    assert service.stop()["verdict_lost"] is None

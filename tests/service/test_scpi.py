@@ -1,4 +1,6 @@
 import socket
+import subprocess
+import sys
 from contextlib import ExitStack, suppress
 
 import pytest
@@ -316,3 +318,33 @@ def test_the_grammar_gives_commands_or_a_one_line_error(line):
         assert all(command.headers for command in grammar.commands_in(line))
     except grammar.ScpiError as error:
         assert (str(error).isascii(), str(error).isprintable(), str(error).count('"')) == (True, True, 2)
+
+
+def test_a_covered_module_takes_only_the_irradiance(launch, tmp_path):
+    trace = ["trace", "--covered", "--module", MODULE, "--virtual-time", "--out", "panel.toml"]
+    subprocess.run([sys.executable, "-m", "pvemu", *trace], cwd=tmp_path, check=True, capture_output=True)
+    service = launch(
+        "serve", "--covered", "--module", "panel.toml", "--rate", 50, "--scpi-port", 0, "--no-plot"
+    )
+    script = Script(service)
+    script.do("CURV:EN50530:MPP 100,30;ADD")
+    refused = {
+        "conditions": {"cell_temp": 25},
+        "array": {"series": 2},
+        "shade": {"pattern": "pole"},
+        "profile": {"name": "ramp", "cell_temp": 40},
+    }
+    for state in ("OFF", "ON"):
+        script.do(f"OUTP {state}")
+        for path, body in refused.items():
+            response = service.post(path, **body)
+            assert (response.status_code, "covered module" in response.text) == (422, True), path
+        for command in ("TEMP 40;EXEC", "SOUR:CURV 'EN 50530 CURVE';EXEC"):
+            assert b"covered module" in script.error_of(command)
+    script.do("SOUR:PROF ramp;:TRIG;ABOR", "IRR 500;EXEC")
+    channel = service.channel_until(
+        lambda c: c["irradiance"] == 500 and c["power_w"] > 0.9 * c["available_power_w"]
+    )
+    assert (channel["setup"]["covered"], channel["available_power_w"]) == (True, approx(112, 0.1))
+    service.stop()
+    assert service.post("device", holds_mpp=True).status_code == 422

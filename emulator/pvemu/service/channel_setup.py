@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 
 from msgspec import structs
 
+from pvemu.bench.covered import at_own_temperature, cannot_set, traced_module
 from pvemu.bench.scenario import extreme_curves, module_of
 from pvemu.bench.settings import FOUR_VALUES, BenchSettings, ChannelSettings
 from pvemu.catalog.loading import load_module
@@ -16,6 +17,7 @@ from pvemu.errors import InputError
 from pvemu.model.array import Array
 from pvemu.model.constants import STC_IRRADIANCE, STC_TEMP_C
 from pvemu.model.curve import Curve
+from pvemu.model.module import Module
 from pvemu.safety.envelope import Envelope
 from pvemu.service.messages import LoadedFiles, ProfilePosition
 from pvemu_core.settings import convert
@@ -43,6 +45,11 @@ def with_held_temperature(source: Source, settings: ChannelSettings) -> Source:
     return source if cell_temp is None else HeldTemperature(source, cell_temp)
 
 
+def as_emulated(settings: ChannelSettings, module: Module) -> ChannelSettings:
+    """A covered module has its own temperature, and refuses the settings that it cannot follow."""
+    return at_own_temperature(settings, traced_module(settings, module)) if settings.covered else settings
+
+
 @dataclass(frozen=True)
 class Setup:
     settings: ChannelSettings
@@ -67,9 +74,10 @@ class Setup:
     @property
     def conditions(self) -> tuple[float, float]:
         """Those that a start would begin with. For a sensor, standard test conditions stand in."""
+        settings = as_emulated(self.settings, self.array.module)
         if self.replay is None:
-            return self.settings.conditions.or_standard
-        return with_held_temperature(self.replay, self.settings).at(self.within_pass(self.position_s))
+            return settings.conditions.or_standard
+        return with_held_temperature(self.replay, settings).at(self.within_pass(self.position_s))
 
     def within_pass(self, position_s: float) -> float:
         """A position in a profile that repeats, counted from the beginning of its pass."""
@@ -109,7 +117,7 @@ class Setup:
 
     def checked_extremes(self, sensed: tuple[float, float] | None = None) -> list[Curve]:
         """The curves that bound it, held against the bench's limits. `sensed` is the latest reading."""
-        settings = self.settings
+        settings = as_emulated(self.settings, self.array.module)
         is_sensed = settings.irradiance_source == "sensor"
         source = self.replay or Fixed(
             *(sensed or (0.0, 25.0)) if is_sensed else settings.conditions.or_standard
@@ -140,7 +148,8 @@ def first_setups(channels: Sequence[ChannelSettings]) -> list[Setup]:
             replays[key] = one_pass(channel, module.noct)
         array = Array(module, channel.array)
         setups.append(Setup(channel, array, replays.get(key), assumption=" ".join(assumptions) or None))
-        if channel.has_module:  # a default that does not fit must not keep anyone from choosing another
+        # A default that does not fit must not keep anyone from choosing another.
+        if channel.has_module or channel.covered:
             setups[-1].checked_extremes()
     return setups
 
@@ -162,6 +171,8 @@ def with_device(in_file: BenchSettings, values: Mapping[str, Any], origin: str) 
     """The bench with those of the keys of `device_of` that are in `values`."""
     loop = in_file.loop
     if (holds_mpp := values.get("holds_mpp")) not in (None, device_of(in_file)["holds_mpp"]):
+        if any(channel.covered for channel in in_file.channels):
+            raise cannot_set("--law mpp")
         loop = structs.replace(loop, law=_MPP_LAW if holds_mpp else DEFAULT_LAW)
     return with_keys(structs.replace(in_file, loop=loop), values, _DEVICE_KEYS, origin)
 

@@ -8,6 +8,7 @@ from typing import Any
 from msgspec import structs
 
 from pvemu.bench.changes import array_note, conditions_note
+from pvemu.bench.covered import cannot_set
 from pvemu.bench.settings import FOUR_VALUES, ChannelSettings, Conditions
 from pvemu.catalog.cec import cec_module
 from pvemu.catalog.loading import load_module
@@ -67,6 +68,11 @@ Adjuster = Callable[[ChannelState], Adjustment]
 
 def set_conditions(request: ConditionsRequest, current: ChannelState) -> Adjustment:
     setup = current.setup
+    if setup.settings.covered:  # the setup's check refuses a temperature
+        wanted = Conditions(irradiance=request.irradiance, cell_temp=request.cell_temp)
+        return Adjustment(
+            _with_source(setup, conditions=wanted), f"The irradiance is {wanted.or_standard[0]:g} W/m²."
+        )
     irradiance, cell_temp = current.reading or setup.conditions
     if setup.settings.irradiance_source == "fixed":  # the latest tick may be older than the latest change
         irradiance, cell_temp = setup.conditions
@@ -158,6 +164,8 @@ def set_array(request: ArrayRequest, current: ChannelState) -> Adjustment:
 def swap_array(chosen: ChosenModule | None, series: int, parallel: int, current: ChannelState) -> Adjustment:
     """With no module chosen, the present one stays. The shade is cleared, as it was for the old array."""
     setup = current.setup
+    if setup.settings.covered:
+        raise cannot_set("another module or array")
     layout = structs.replace(setup.settings.array, series=series, parallel=parallel, shade=None)
     settings, module = structs.replace(with_module(setup.settings), array=layout), setup.array.module
     if chosen:

@@ -90,6 +90,8 @@ class SetupView(msgspec.Struct, frozen=True, kw_only=True):
     shade_pattern: str | None
     blocked: list[list[float]] | None
     patches: int
+    covered: bool
+    """Whether a real covered module gives the curve. Only the irradiance can then be changed."""
 
 
 class SupplyView(msgspec.Struct, frozen=True, kw_only=True):
@@ -116,9 +118,9 @@ class ChannelView(ChannelStatus, frozen=True, kw_only=True):
 
 class StepView(msgspec.Struct, frozen=True, kw_only=True):
     number: int
-    table: str
-    name: str
+    title: str
     status: Status
+    finding: str
     mppt_efficiency_percent: float | None
     uncertainty_points: float | None
     uncertainty_parts: dict[str, float]
@@ -257,6 +259,8 @@ def _channel(index: int, setup: Setup, has_sensor: bool, is_unknown: bool, run: 
     irradiance, cell_temp = settings.conditions.irradiance, settings.conditions.cell_temp
     if light == "fixed":
         irradiance, cell_temp = setup.conditions
+    if settings.covered:
+        cell_temp = None
     summary = run.since_reset or run.summary
     return ChannelView(
         **msgspec.structs.asdict(status),
@@ -275,6 +279,7 @@ def _channel(index: int, setup: Setup, has_sensor: bool, is_unknown: bool, run: 
             profile=_profile(setup, run.positions[index] if snapshot and run.positions else None),
             shade_pattern=str(settings.array.shade) if is_pattern else None,
             blocked=_blocked(setup.unpatched, snapshot.time_s if snapshot else 0.0),
+            covered=settings.covered,
             patches=len(settings.array.patch),
         ),
         supply=SupplyView(

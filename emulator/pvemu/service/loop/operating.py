@@ -8,6 +8,7 @@ from msgspec import structs
 
 from pvemu.bench.changes import LiveChange, apply_changes
 from pvemu.bench.channel import Channel
+from pvemu.bench.covered import CURVE_NOTE
 from pvemu.bench.programs import Follow
 from pvemu.bench.scenario import Scenario, ScenarioBuilder, scenario_for
 from pvemu.bench.settings import ChannelSettings
@@ -16,7 +17,7 @@ from pvemu.control.sources import Fixed, Playback, Source, bounding_conditions
 from pvemu.model.array import Array
 from pvemu.model.constants import STC_IRRADIANCE, STC_TEMP_C
 from pvemu.records.reader import Record
-from pvemu.service.channel_setup import with_held_temperature
+from pvemu.service.channel_setup import as_emulated, with_held_temperature
 from pvemu.service.messages import Change, ProfilePosition, Start
 from pvemu.service.refusals import CONFLICT, Refusal
 from pvemu_profiles.profile import WARNING
@@ -58,7 +59,7 @@ class OperatedRun(Follow):
             scenario = scenarios.scenario(channel)
             self._sensed[channel.name] = scenario.scene.source
         else:
-            scenario = self._loaded_scenario(channel)
+            scenario = self._loaded_scenario(as_emulated(channel, self._loaded[channel.name].module))
         scenario.array.warm_up(shaded=True)
         # The limits are sized from the reference, and a run that begins at dawn must have room for noon.
         full_sun = scenario.array.at(STC_IRRADIANCE, STC_TEMP_C)
@@ -69,6 +70,8 @@ class OperatedRun(Follow):
         loaded = self._loaded[channel.name]
         if loaded.assumption:
             channel.note("module", loaded.assumption)
+        if channel.settings.covered and channel.name not in self._sensed:
+            channel.note("module", CURVE_NOTE)
         for warning in loaded.module.warnings if channel.name not in self._sensed else ():
             channel.note("module", f"{loaded.module.name}: {warning}", "warning")
         for note in channel.scenario.replay.notes if channel.scenario.replay else ():
@@ -104,7 +107,7 @@ class OperatedRun(Follow):
             channel = channels[change.index]
             array = Array(change.module or channel.array.module, change.settings.array)
             playing[channel.name] = self._changed_playing(channel, change)
-            source = self._source(channel, change, playing[channel.name])
+            source = self._source(channel, as_emulated(change.settings, array.module), playing[channel.name])
             is_swap = change.module is not None or array.shape != channel.array.shape
             start_s = channel.loop.scene.start_s
             live.append(LiveChange(channel, array, source, change.extremes, change.note, start_s, is_swap))
@@ -143,14 +146,14 @@ class OperatedRun(Follow):
             return None
         return replace(playing, playback=playing.playback.changed(time_s, change.position_s, change.paused))
 
-    def _source(self, channel: Channel, change: Change, playing: _Playing | None) -> Source:
+    def _source(self, channel: Channel, settings: ChannelSettings, playing: _Playing | None) -> Source:
         if playing:
-            return with_held_temperature(playing.playback, change.settings)
-        if change.settings.irradiance_source == "fixed":
-            return Fixed(*change.settings.conditions.or_standard)
+            return with_held_temperature(playing.playback, settings)
+        if settings.irradiance_source == "fixed":
+            return Fixed(*settings.conditions.or_standard)
         lacks_temperature = (
-            change.settings.conditions.cell_temp is None and channel.settings.conditions.cell_temp is not None
+            settings.conditions.cell_temp is None and channel.settings.conditions.cell_temp is not None
         )
         if channel.name not in self._sensed or lacks_temperature:
             raise Refusal(CONFLICT, "This run began without the sensor's readings. Stop, and choose it then.")
-        return with_held_temperature(self._sensed[channel.name], change.settings)
+        return with_held_temperature(self._sensed[channel.name], settings)

@@ -8,6 +8,7 @@ import { changeChannel } from "./view.js";
 
 const TYPING_PAUSE_MS = 200;
 const NO_MATCH = "No module has all of these words. The library dates from 2019 and ends at 510 W. Type the datasheet's four values above.";
+const COVERED = "A covered module gives the curve, at its own temperature. Only the irradiance can be changed.";
 const search = byId("module-search");
 const valueFields = ["voc", "isc", "vmp", "imp"].map(byId);
 const showSeries = liveField("series", (series) => changeChannel("array", { series }));
@@ -36,13 +37,13 @@ async function takeModule(module) {
   return isTaken;
 }
 
-function showValues({ module_values, assumption }, isActive) {
+function showValues({ module_values, assumption, covered }, isActive) {
   for (const field of valueFields) {
     const value = Number(module_values[field.id].toPrecision(5));
     update(field, { placeholder: value, ...(!hasUntakenValues && { value: assumption ? value : "" }) });
   }
   const hint = isActive ? "Stop to change the array." : "Type a module's datasheet values, or choose one below.";
-  const note = hasUntakenValues ? "Not in use yet. Type all four values, then press Enter." : (assumption ?? hint);
+  const note = hasUntakenValues ? "Not in use yet. Type all four values, then press Enter." : covered ? COVERED : (assumption ?? hint);
   levelled(setText("values-note", note), hasUntakenValues ? "warning" : "");
 }
 
@@ -90,5 +91,5 @@ listen("view", ({ channel: { setup }, isActive, isTesting }) => {
   showValues(setup, isActive);
   showSeries(setup.series);
   showParallel(setup.parallel);
-  update("array-fields", { disabled: isActive });
+  update("array-fields", { disabled: isActive || setup.covered });
 });

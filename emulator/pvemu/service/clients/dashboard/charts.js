@@ -36,7 +36,8 @@ function drawCurve({ channel, status }) {
     trail.push({ at: status.at, timeS: status.time_s, v: channel.voltage_v, i: channel.current_a });
   }
   const preview = channel.setup.light === "sensor" ? "Preview in full sun" : pmp > 0 ? "Preview" : "Preview: it is dark";
-  setText("curve-note", channel.power_w === null ? preview : pmp > 0 ? "" : "It is dark");
+  const note = channel.power_w === null ? preview : pmp > 0 ? "" : "It is dark";
+  setText("curve-note", [channel.setup.covered && "Covered module", note].filter(Boolean).join(". "));
   for (const [name, unit] of Object.entries(UNITS)) setText(`curve-${name}`, amount(channel.curve[name], unit));
   const axes = {
     xaxis: axis("Voltage, V", [0, reach.voc || 1]),

@@ -47,6 +47,10 @@ function show() {
   update("controls", { disabled: !isLive || !hasToken() || view.isTesting });
   update("test-fields", { disabled: byId("start").disabled });
   if (!status) return;
+  update("simulated", { hidden: !status.simulated });
+  update("scripts-blocked", { hidden: status.scripts_allowed !== false });
+  update("allow-scripts", { disabled: !hasToken() });
+  update(setText("verdict-lost", plainly(status.verdict_lost ?? "")), { hidden: !status.verdict_lost });
   const end = status.end_s === null ? "" : ` of ${span(status.end_s)}`;
   setText("clock", status.run ? span(status.time_s) + end : "");
   const ending = status.state === "off" && !status.result ? status.cause : null;
@@ -62,6 +66,7 @@ function showRefusal(text) {
 byId("start").addEventListener("click", () => change("start", refuseUntakenValues));
 byId("stop").addEventListener("click", stop);
 document.addEventListener("keydown", (event) => event.key === "Escape" && event.shiftKey && hasToken() && stop());
+byId("allow-scripts").addEventListener("click", () => change("allow-scripts"));
 byId("dismiss").addEventListener("click", () => showRefusal(""));
 byId("unlock").addEventListener("submit", (event) => {
   event.preventDefault();

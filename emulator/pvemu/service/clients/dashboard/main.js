@@ -6,6 +6,7 @@ import "./score.js";
 import "./shade.js";
 import "./array.js";
 import "./procedures.js";
+import "./steps.js";
 import "./runs.js";
 import "./charts.js";
 

@@ -24,6 +24,7 @@ export class Plot {
     this.#frame = byId(id).querySelector(".axes");
     this.#paths = new Map([...byId(id).querySelectorAll("path")].map((path) => [path.id, path]));
     const observer = new ResizeObserver(([{ contentRect: { width, height } }]) => {
+      if (!width) return; // it is hidden
       this.#size = { width: Math.floor(width), height: Math.floor(height) }; // as plotly takes whole pixels
       onReady();
     });

@@ -11,6 +11,10 @@ const deviceFields = ["device", "serial_number", "operator", "device_period"].ma
   key,
   liveField(key.replace("_", "-"), (text) => change("device", { [key]: text.trim() || (key === "device_period" ? null : "") })),
 ]);
+const showCapacitance = liveField("device-capacitance", (text) =>
+  change("device", { device_capacitance: text.trim().replace(/\d$/, "$&uF") || null }),
+);
+const showGridFrequency = liveField("grid-frequency", (grid_frequency) => change("device", { grid_frequency }));
 let plannedFor;
 let unansweredHolds = 0;
 
@@ -56,6 +60,9 @@ byId("run-test").addEventListener("click", runTest);
 listen("view", ({ status }) => {
   update("virtual-choice", { hidden: !status.channels.every(({ supply }) => supply.simulated) });
   for (const [key, show] of deviceFields) show(status[key]);
+  showCapacitance(status.device_capacitance && Number((1e6 * status.device_capacitance).toPrecision(6)));
+  showGridFrequency(status.grid_frequency);
+  for (const id of ["holds-mpp", "test-curve"]) update(id, { disabled: status.channels.some(({ setup }) => setup.covered) });
   if (!unansweredHolds) update("holds-mpp", { checked: status.holds_mpp });
   if (hasToken() && byId("test").value) showPlan(status);
 });

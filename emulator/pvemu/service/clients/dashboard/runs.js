@@ -26,7 +26,7 @@ function row({ id, test, started, device, module, verdict, mppt_efficiency_perce
   const outcome = isRunning ? "running" : (verdict ?? (isPoor ? "invalid" : summary.outcome));
   const cells = [
     when,
-    test ?? "Run",
+    test ?? (summary.simulated ? "Simulated run" : "Run"),
     device,
     moduleLabel(module),
     isRunning ? "" : span(summary.duration_s),

@@ -6,7 +6,7 @@ import { amount, capitalised, figure, span } from "./format.js";
 import { fileLinks } from "./runs.js";
 import { plainly } from "./wording.js";
 
-const GRADES = {
+const FIDELITIES = {
   good: "Good: the score can be trusted.",
   fair: "Fair: the score can be trusted within its ±.",
   poor: "Poor: do not trust the score. The emulator may have caused it.",
@@ -22,7 +22,8 @@ function showResult({ result, run, time_s }) {
   levelled(byId("result"), result.verdict);
   setText("verdict", `${capitalised(result.verdict)}: ${hasScore ? figure(percent, 2, "%") : "no score"}`);
   setText("result-title", `${result.title}${hasScore ? ", MPPT efficiency" : ""}`);
-  setText("result-reason", plainly([result.reason, ...result.missed_limits, ...(hasScore ? [] : result.doubts.slice(0, 1))].join(" ")));
+  setText("result-reason", plainly([result.reason, ...result.missed_limits].join(" ")));
+  update("result-why", { hidden: !result.doubts.length });
   redraw(byId("result-links"), run, () => fileLinks(run, time_s));
 }
 
@@ -33,7 +34,8 @@ function showEfficiency({ status, isActive, isTesting }, score) {
   levelled(setText("efficiency", isWithheld ? "No score" : figure(percent, 2, "%")), isPoor && percent !== null ? "untrusted" : "");
   const doubt = percent == null || score.uncertainty_points == null ? "" : `± ${figure(score.uncertainty_points, 2)}, `;
   const when = status.since_reset ? `${span(score.duration_s)} since reset` : `${amount(score?.energy_wh, "Wh")} ${isActive ? "so far" : "last run"}`;
-  const detail = isPoor && percent != null ? "do not trust this figure" : doubt + when;
+  const limit = score?.limited_power_w && `device limits to ${amount(score.limited_power_w, "W")}`;
+  const detail = isPoor && percent != null ? "do not trust this figure" : limit || doubt + when;
   setText("energy", isTesting ? "comes with the verdict" : score ? detail : "");
   update("reset-score", { hidden: status.state !== "running" || isTesting || !hasToken() });
 }
@@ -50,18 +52,20 @@ function showTracker(device) {
   setText("tracker-step", detail);
 }
 
-function showQuality({ status }, score) {
-  const grade = status.test ? null : score?.fidelity;
-  const isGraded = Boolean(grade) && grade !== "unknown";
-  const doubts = status.result?.doubts ?? (grade && score.ticks ? score.doubts : []);
-  levelled(setText("fidelity", isGraded ? capitalised(grade) : "–"), grade);
+function showQuality({ status, channel }, score) {
+  const fidelity = status.test ? null : score?.fidelity;
+  const isGraded = Boolean(fidelity) && fidelity !== "unknown";
+  const doubts = status.result?.doubts ?? (fidelity && score.ticks ? score.doubts : []);
+  levelled(setText("fidelity", isGraded ? capitalised(fidelity) : "–"), fidelity);
   setText("distance", isGraded ? `${figure(score.rms_distance_percent, 2, "%")} off the curve` : "");
   update("why", { hidden: !doubts.length });
   const whole = status.test ? null : (status.since_reset ?? status.summary);
-  const ungraded = status.test ? "Each step of a test has its own grade. The report lists them." : doubts.length ? "No score" : "Shown during a run.";
+  const ungraded = status.test ? "Each step of a test has its own, beside its result." : doubts.length ? "No score" : "Shown during a run.";
   showFacts("quality-facts", [
-    ["Grade", isGraded ? GRADES[grade] : ungraded, grade],
+    ["Fidelity", isGraded ? FIDELITIES[fidelity] : ungraded, fidelity],
     ["Why", doubts.map(plainly)],
+    ["Parts of the ±", whole && score.mppt_efficiency_percent !== null && channel.uncertainty_text],
+    ["Ripple", plainly(whole?.ripple_note ?? "")],
     ["Measured", status.result?.observations ?? score?.observations],
     ["Conversion", whole?.conversion_efficiency_percent && figure(whole.conversion_efficiency_percent, 2, "%")],
   ]);

@@ -47,6 +47,7 @@ listen("view", ({ channel: { setup }, isTesting }) => {
     const name = setup.shade_pattern?.split(":")[0];
     update("pattern", { value: [...byId("pattern").options].some(({ value }) => value === name) ? name : "" });
   }
-  const hint = setup.blocked ? "Press a module to shade it" : "Too many modules to show";
+  update("shade-fields", { disabled: setup.covered });
+  const hint = setup.covered ? "Not with a covered module" : setup.blocked ? "Press a module to shade it" : "Too many modules to show";
   setText("shade-note", isTesting ? "Set by the test" : setup.patches ? "The bench file adds more shade" : hint);
 });

@@ -123,6 +123,7 @@ listen("view", ({ channel, isTesting }) => {
   for (const show of irradianceFields) show(setup.irradiance ?? irradiance?.toFixed(0), setup.irradiance === null);
   for (const show of cellTempFields) show(setup.cell_temp ?? cellTemp?.toFixed(1), setup.cell_temp === null);
   setText("light-note", isTesting ? "Set by the test" : note(setup));
+  for (const id of ["cell-temp", "cell-temp-slider"]) update(id, { disabled: setup.covered });
   update("follow-sensor", { hidden: !setup.has_sensor });
   showProfile(setup.profile);
 });

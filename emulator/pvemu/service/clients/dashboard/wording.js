@@ -4,6 +4,7 @@ const LABELS = {
   "min-efficiency": "Pass at", quick: "Quick", "virtual-time": "Virtual time", technology: "Curve", series: "In series",
   parallel: "Strings", module: "Find a module", voc: "Voc", isc: "Isc", vmp: "Vmp", imp: "Imp", irradiance: "Irradiance",
   "cell-temp": "Cell temp.", profile: "Profile", speed: "Speed", device: "Device", "device-period": "Tracker period",
+  "device-capacitance": "Input capacitor", "grid-frequency": "Grid frequency",
 };
 const FOLDED = new Map(
   [...document.querySelectorAll("details [name]")].map((field) => [
