@@ -1,10 +1,9 @@
-import subprocess
-
 """The service's start and end, and the deaths of its processes, against a supply on a loopback port."""
 
 import os
 import signal
 import socket
+import subprocess
 import sys
 import tempfile
 import threading
