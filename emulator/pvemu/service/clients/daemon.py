@@ -89,7 +89,8 @@ def serve(
         else _listening(scpi_host, options.scpi_port, "--scpi-port") as scpi_listener,
         on_stop_signals(signals.append),
     ):
-        address = _address(listener, options.host, token, scpi_listener and scpi_listener.getsockname()[1])
+        scpi_port = scpi_listener.getsockname()[1] if scpi_listener else None
+        address = _address(listener, options.host, token, scpi_port)
         is_unattended = options.start and any(channel.supply.is_real for channel in bench.channels)
         heeds_last_run = options.is_resuming or is_unattended
         controller = Controller(

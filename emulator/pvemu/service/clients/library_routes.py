@@ -125,7 +125,8 @@ def upload_profile(
     upload: _Content,
 ) -> Response:
     """Store a weather file, if it can be read, and say how it was read. The bench does not change."""
-    reading = {key: text for key, text in dict(query).items() if text}
+    given: dict[str, Any] = dict(query)
+    reading = {key: text for key, text in given.items() if text}
     with controller.files.uploaded(reading.pop("name"), upload, PROFILE_SUFFIXES) as path:
         settings = convert(reading | {"source": str(path)}, ProfileSettings, str)
         preview = profile_outline(Replay(controller.files.load_profile(settings), settings))

@@ -105,7 +105,7 @@ def _parameters_in(text: str) -> Iterator[str]:
 
 def header_pattern(written: str) -> re.Pattern[str]:
     """From a header as manuals write it: capitals are the short form, and [parts] may be left out."""
-    escaped = written.translate(str.maketrans({"[": "(?:", "]": ")?", "*": r"\*", "?": r"\?"}))
+    escaped = re.escape(written).replace(r"\[", "(?:").replace(r"\]", ")?")
     return re.compile(re.sub("[a-z]+", lambda tail: f"(?:{tail[0].upper()})?", escaped))
 
 

@@ -80,7 +80,8 @@ class Instrument:
             raise ScpiError(-109 if given < wanted else -108, f"{header} takes {wanted} value(s).")
         values = [read(text) for read, text in zip(entry.parameters, command.parameters, strict=True)]
         indexes = channel_indexes(command.channel_list, len(self._controller.setups))
-        first = {"channels": [indexes], "client": [client]}.get(entry.subject, [])
+        subjects: dict[str, list[object]] = {"channels": [indexes], "client": [client]}
+        first = subjects.get(entry.subject, [])
         if header.endswith("?") or header == "*WAI":
             timeout_s = None if header in ("*OPC?", "*WAI") else ANSWER_WITHIN_S
             _, unfinished = await asyncio.wait([asyncio.wrap_future(self._latest)], timeout=timeout_s)
