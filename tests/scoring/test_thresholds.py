@@ -103,6 +103,10 @@ def covers_a_smaller_capacitor():
     return abs(stated.mppt_efficiency_percent - true.mppt_efficiency_percent) < stated.uncertainty_points
 
 
+def covered(farads):
+    return {"emulation": "covered", "supply_capacitance_f": farads}
+
+
 def variation(seconds):
     """As a share of the loss."""
     result = graded(still(0.95), swinging(0.1), seconds, emulation="curve")
@@ -130,16 +134,19 @@ CASES = {
     "IN_PHASE": (0.5, lambda: refused(irregular(2), seconds=4)),
     "READINGS_PER_STEP": (0.5, lambda: refused(stepping(0.2, level=HIGH), seconds=4, refresh_s=0.1)),
     "SMALLEST_STEP": (0.5, lambda: refused(stepping(1, 0.0003, HIGH), seconds=4)),
-    "REACH": (2, lambda: refused(drifting)),
+    "REACH": (2, lambda: refused(drifting, swinging(0.002))),
     "MEMORY_PERIODS": (2, lambda: refused(lambda t: stepping(1, level=HIGH)(min(t, 0)), seconds=18)),
     "NO_CURRENT": (0.5, lambda: refused(still(0.007), seconds=1, emulation="curve")),
     "NEAR_VOC": (0.5, lambda: refused(still(0.07), seconds=1, stated=(0.0,))),
     "AT_PEAK": (2, lambda: refused(still(0.985), ramp, stated=(1.0,))),
-    "STILL": (2, lambda: refused(lambda t: 0.5 + 0.016 * math.sin(23 * t), seconds=4, stated=(0.0,))),
+    "STILL": (2, lambda: refused(lambda t: 0.5 + 0.008 * math.sin(23 * t), seconds=4, stated=(0.0,))),
     "SWEEP_SPAN": (2, lambda: refused(sweeping, seconds=10, delay_s=0.2)),
     "SWEEP_LAG": (2, lambda: refused(sweeping_slowly, seconds=40, delay_s=0.03)),
     "LIMIT_BAND": (2, lambda: not holding(lambda t: 0.5 * swinging(0.05)(t), swinging(0.12)).limited_power_w),
     "LIMIT_SWING": (0.5, lambda: not holding(lambda t: 0.5, swinging(0.06)).limited_power_w),
+    "CAPACITOR_SHARE": (0.5, lambda: refused(still(0.9), seconds=2, **covered(4e-3))),
+    "UNSEEN_PERIOD_S": (2, lambda: refused(still(0.9), seconds=2, **covered(4e-3))),
+    "UNSEEN_LOSS": (2, lambda: refused(still(0.8), seconds=2, **covered(1e-4))),
     "VARIATION": (0.5, lambda: variation(10) > 0.4),
     "RAMP_S": (0.5, lambda: variation(30) > 0.4),
     "RIPPLE_DOUBT": (0.5, covers_a_smaller_capacitor),

@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
 import msgspec
+import numpy as np
 
 from pvemu.bench.covered import plain_supply, time_at_low_current, traced_module
 from pvemu.bench.following_check import FollowingCheck
@@ -33,6 +34,7 @@ from pvemu.safety.guardian import Guardian
 from pvemu.safety.latch import Halted, Latch
 from pvemu.safety.limits import Limits, TerminalWatch
 from pvemu.safety.output import SupplyOutput
+from pvemu.scoring.steps import find_steps
 from pvemu.scoring.tally import Findings, Tally
 from pvemu.scoring.timing import SupplyTiming
 from pvemu.scoring.watch import DeviceWatch
@@ -378,7 +380,7 @@ class Channel:
                 law.step(curve, fraction * curve.vmp, fraction * curve.imp, float(time_s))
             curve.distance(curve.voltage(curve.imp / 2), curve.current(curve.vmp / 2))
             curve.points(CURVE_POINTS)
-            DeviceWatch.rehearse()
+            find_steps(np.arange(256.0) // 8, 1.0, 1.0)
 
     def _deliver(self, batch: Batch) -> None:
         self._recorder.add_batch(self.index, batch)

@@ -114,7 +114,7 @@ def _supply_rows(report: "SupplyReport") -> list[tuple[str, str]]:
             (f"  {step.name}", f"{step.result.replace('failed', 'FAILED')}: {step.detail}")
             for step in live.steps
         ]
-        if live.timing or (report.forecast and not live.failures):
+        if live.timing or (report.forecast and not live.failures and len(live.steps) > 1):
             rows.append(
                 ("Timing", str(live.timing or "not measured: the readings did not follow small steps"))
             )

@@ -2,7 +2,10 @@
 
 import math
 
+from msgspec.structs import replace
+
 from pvemu.model.curve import Curve
+from pvemu.scoring.tally import Tally
 
 _PHASES = [math.cos(math.pi * (n + 0.5) / 4) for n in range(4)]
 
@@ -14,3 +17,21 @@ def ripple_loss_w(curve: Curve, voltage_v: float, farads: float, grid_hz: float)
     swing_v = current_a / math.hypot(4 * math.pi * grid_hz * farads, siemens)
     volts = (min(max(voltage_v + swing_v * phase, 0.0), curve.voc) for phase in _PHASES)
     return max(voltage_v * current_a - sum(v * curve.current(v) for v in volts) / len(_PHASES), 0.0)
+
+
+def swing_loss_j(span: Tally, curve: Curve) -> float:
+    """What the voltage's moves within a batch lose, against resting at their mean."""
+    mean_v = span.volt_seconds / span.lit_s
+    return max(span.loss_j - (1 - mean_v * curve.current(mean_v) / curve.pmp) * span.available_energy_j, 0.0)
+
+
+def with_ripple(span: Tally, curve: Curve, farads: float, grid_hz: float) -> Tally:
+    """The batch's tally with that loss, and with the part of it that the scored energy already lacks."""
+    mean_v, is_covered = span.volt_seconds / span.lit_s, span.findings.emulation == "covered"
+    span = replace(span, ripple_loss_j=ripple_loss_w(curve, mean_v, farads, grid_hz) * span.lit_s)
+    shown_j = min(swing_loss_j(span, curve), span.ripple_loss_j)  # by readings that are fast enough
+    if is_covered and not span.input_metered_s:
+        return replace(span, ripple_shown_j=shown_j)
+    farads += span.findings.supply_capacitance_f  # a meter sees the ripple that this leaves
+    metered_j = ripple_loss_w(curve, mean_v, farads, grid_hz) * span.lit_s if is_covered else 0.0
+    return replace(span, ripple_shown_j=metered_j, off_curve_energy_j=span.off_curve_energy_j - shown_j)

@@ -44,14 +44,12 @@ def find_steps(volts: Floats, spacing_s: float, refresh_s: float) -> Steps | Non
     if line < rule.FEWEST_STEPS * cycle:
         return None
     period = size / line
-    first_rest = (0.65 - np.angle(spectrum[line]) / (2 * math.pi)) * period + 1
+    first_rest = (0.6 - np.angle(spectrum[line]) / (2 * math.pi)) * period + 1
     rests = np.arange(first_rest, count, period).astype(int)
     size_v = np.quantile(np.abs(np.diff(volts[rests])), 0.7)
     swing_v = np.quantile(np.maximum.reduceat(volts, rests) - np.minimum.reduceat(volts, rests), 0.7)
-    early = rests - max(round(period / 4), 1)
-    drift_v = np.quantile(np.abs(volts[rests] - volts[early])[early >= 0], 0.7)
-    # An oscillation ends each period where it began, and the beat of a faster tracker never rests.
-    return Steps(period * spacing_s, float(size_v)) if size_v > max(swing_v / 3, 3 * drift_v) else None
+    # An oscillation is regular too, but it ends each period where it began.
+    return Steps(period * spacing_s, float(size_v)) if size_v > swing_v / 3 else None
 
 
 class StepWatch:
@@ -66,7 +64,7 @@ class StepWatch:
         self._times_s, self._volts = array("d"), array("d")
         self._means: deque[tuple[float, float]] = deque()
         self._due_s = self._moved_s = self._neared_s = -math.inf
-        self._rest_v, self._least_gap_v, self._has_arrived = 0.0, math.inf, False
+        self._rest_v, self._least_gap_v, self._has_arrived, self.has_walked_away = 0.0, math.inf, False, False
 
     def add(
         self, times_s: Sequence[float], volts: Sequence[float], peak_v: float, least_v: float, is_steady: bool
@@ -88,10 +86,11 @@ class StepWatch:
             self._least_gap_v, self._neared_s = gap_v, now_s
         elif not is_steady:
             self._least_gap_v = max(self._least_gap_v, gap_v)
-        elif gap_v > self._least_gap_v + 2 * rule.REACH * steps.size_v:
-            return False  # on the curve that is assumed, no tracker would walk away from the peak
+        # On the curve that is assumed, no tracker walks away from the peak in steady irradiance.
+        self.has_walked_away = gap_v > self._least_gap_v + 2 * rule.REACH * steps.size_v
         self._has_arrived |= gap_v < steps.size_v or now_s - self._neared_s > 2 * steps.period_s
-        return self._has_arrived and now_s - self._moved_s <= rule.MEMORY_PERIODS * steps.period_s
+        is_recent = now_s - self._moved_s <= rule.MEMORY_PERIODS * steps.period_s
+        return self._has_arrived and is_recent and not self.has_walked_away
 
     def look(self, least_v: float) -> None:
         """Search the readings on several time scales. It takes a millisecond, so it is not done often."""

@@ -4,8 +4,6 @@ import msgspec
 
 from pvemu.scoring.thresholds import DELAYS_PER_PERIOD, DELAYS_PER_PERIOD_ON_RAMPS
 
-__all__ = ["DELAYS_PER_PERIOD", "SupplyTiming", "time_text"]
-
 
 class SupplyTiming(msgspec.Struct, frozen=True, kw_only=True):
     """Measured with the output on."""

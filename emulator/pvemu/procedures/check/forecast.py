@@ -6,17 +6,19 @@ from typing import NamedTuple
 
 import msgspec
 
+from pvemu.bench.covered import traced_module
 from pvemu.bench.emulator import Emulator
 from pvemu.bench.settings import ChannelSettings, LoopSettings
 from pvemu.control.pacing import HIGHEST_DEFAULT_RATE_HZ
 from pvemu.errors import InputError, SafetyTrip
 from pvemu.model.module import Module
 from pvemu.scoring.grader import Fidelity
-from pvemu.scoring.timing import DELAYS_PER_PERIOD, SupplyTiming, time_text
+from pvemu.scoring.thresholds import CAPACITOR_SHARE, DELAYS_PER_PERIOD
+from pvemu.scoring.timing import SupplyTiming, time_text
 from pvemu.simulation.sim_settings import SimSettings
 from pvemu_drivers.errors import InstrumentError
 
-_SHORTEST_PERIOD_S, _FORECAST_STEPS = 0.2, 30
+_SHORTEST_PERIOD_S, _SETTLING_STEPS, _FORECAST_STEPS = 0.2, 15, 15
 _DRIVER_FILE = 'extends = "scpi"\ncommands.set = ["VOLT {{volts:.{}f}}", "CURR {{amps:.{}f}}"]\n'
 """The simulated supply gets its setpoints with as few decimals as the real one."""
 
@@ -60,12 +62,21 @@ def forecast_run(
         else f"Trackers that step faster than every {time_text(shortest_s)} cannot be scored on this link. "
         "The supply itself may be much slower: pvemu check --live measures it."
     )
+    farads = None
+    if channel.covered:
+        farads, curve = traced_module(channel, module).supply_capacitance, module.at(*conditions)
+        shortest_s = DELAYS_PER_PERIOD * CAPACITOR_SHARE * farads * curve.vmp / curve.imp
+        trackers = (
+            f"With the covered module, only the supply's capacitor of {1e6 * farads:.0f} µF limits the speed: "
+            f"trackers with a period of {time_text(shortest_s)} or more can be scored at this irradiance."
+        )
     # The tracker is one that the bench can follow, and never the user's own code.
     period_s = min(max(_SHORTEST_PERIOD_S, 2 * shortest_s), 60.0)
     sim = SimSettings(
         load=channel.sim.load,
         tracker_period=period_s,
         latency=min(tick_s, 1.0),
+        output_capacitance=farads and min(max(farads, 1e-7), 0.1) or None,
         readback_step_v=resolution.readback_step_v,
         readback_step_a=resolution.readback_step_a,
     )
@@ -95,13 +106,14 @@ def forecast_run(
             with Emulator(
                 module=module,
                 irradiance=irradiance,
-                cell_temp=cell_temp,
+                cell_temp=None if channel.covered else cell_temp,
+                covered=channel.covered,
                 duration=_FORECAST_STEPS * period_s,
                 rate=loop.rate,
                 virtual_time=True,
                 driver=str(driver),
                 out=Path(folder, "run"),
-                settings=keys | {"loop.law": loop.law},
+                settings=keys | {"loop.law": loop.law, "loop.settle": _SETTLING_STEPS * period_s},
             ) as run:
                 score = run.wait()
         except (SafetyTrip, InstrumentError, InputError) as stop:

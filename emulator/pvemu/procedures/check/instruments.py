@@ -75,7 +75,7 @@ def refusals(bench: BenchSettings, findings: Sequence[Finding]) -> list[str]:
                 name for report in read if isinstance(report, ReadingReport) for name in report.reading
             ]
             try:
-                needed_quantities(channel.conditions, offered)
+                needed_quantities(channel.conditions, [*offered, *["cell_temp"] * channel.covered])
             except InputError as error:
                 reasons.append(str(error))
     return reasons
@@ -87,6 +87,10 @@ def _checks(bench: BenchSettings, is_live: bool, tell: Tell) -> list[tuple[str, 
     for channel in bench.channels:
         for sensor in channel.sensor:
             others[repr(sensor)] = "sensor", sensor.resource, partial(_check_sensor, sensor)
+        if probe := channel.covered_sensor:
+            others[repr(probe)] = "sensor", probe.resource, partial(_check_sensor, probe)
+        if in_lead := channel.input_meter:
+            others[repr(in_lead)] = "input meter", in_lead.resource, partial(_check_meter, in_lead)
         if tracer := channel.tracer:
             others[repr(tracer)] = "tracer", tracer.resource, partial(_check_tracer, tracer)
     if meter := bench.meter:

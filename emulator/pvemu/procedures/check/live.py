@@ -6,10 +6,12 @@ from contextlib import ExitStack, closing
 
 import msgspec
 
+from pvemu.bench.covered import traced_module
 from pvemu.bench.settings import BenchSettings, ChannelSettings
 from pvemu.control.pacing import measure_pace, measure_timing
 from pvemu.errors import InputError, SafetyTrip
 from pvemu.events import Event
+from pvemu.model.module import Module
 from pvemu.procedures.check.acceptance import (
     END,
     Acceptance,
@@ -18,6 +20,8 @@ from pvemu.procedures.check.acceptance import (
     header_line,
 )
 from pvemu.procedures.check.terminals import current_flows
+from pvemu.procedures.covered_trace import confirm_covered
+from pvemu.safety.covered import CHARGING_CURRENT, LOW_CURRENT
 from pvemu.safety.guardian import Guardian
 from pvemu.safety.latch import Latch
 from pvemu.safety.limits import Limits
@@ -81,6 +85,24 @@ def check_live(
         if isinstance(supply, StreamingSupply) and all(step.result != "failed" for step in steps):
             timing = _timing(acceptance, output, supply, limits, clock, bench.loop.rate)
     return LiveReport(voltage_v=limits.voltage_v, current_a=limits.current_a, steps=steps, timing=timing)
+
+
+def check_covered(
+    bench: BenchSettings, channel: ChannelSettings, module: Module, tell: Callable[[Event], None]
+) -> LiveReport:
+    """The other steps need open terminals, so this is the check that begins each run."""
+    covered = traced_module(channel, module)
+    own = {name: getattr(channel, name) for name in ("supply", "limits", "sim")}
+    alone = BenchSettings(**own, safety=bench.safety)
+    detail = (
+        f"connected, the right way round and dark, at about {confirm_covered(alone, covered, tell):.1f} °C"
+    )
+    return LiveReport(
+        voltage_v=round(covered.dark_voltage(LOW_CURRENT * covered.isc, covered.cell_temp), 1),
+        current_a=round(CHARGING_CURRENT * covered.isc, 2),
+        steps=[Step("Covered module", "passed", detail)],
+        timing=None,
+    )
 
 
 def _timing(

@@ -19,7 +19,7 @@ from pvemu.model.constants import STC_IRRADIANCE
 from pvemu.model.module import Module
 from pvemu.model.translations.en50530 import en50530_module
 from pvemu.procedures.check.forecast import Forecast, Resolution, forecast_run
-from pvemu.procedures.check.live import LiveReport, check_live
+from pvemu.procedures.check.live import LiveReport, check_covered, check_live
 from pvemu.procedures.check.terminals import require_no_source
 from pvemu.safety.envelope import Envelope
 from pvemu.safety.supply_lock import SupplyLock
@@ -69,8 +69,8 @@ def check_supply(
     if channel.supply.is_ideal:
         raise InputError("'--supply ideal' is no instrument, so there is nothing to check. Name a supply.")
     with ExitStack() as stack:
-        scenario = None
-        if channel.has_module:
+        scenario, live = None, None
+        if channel.has_module or channel.covered:
             scenario = ScenarioBuilder(bench, stack, tell).scenario(_without_live_source(channel))
         reference = scenario.reference if scenario else Array(_stand_in(None), channel.array).at(*conditions)
 
@@ -80,9 +80,12 @@ def check_supply(
                 return open_simulated_supply(settings, channel.sim, clock, dialect, reference, log=log)[0]
             return open_supply(settings, clock, dialect=dialect, log=log)
 
+        if is_live and scenario and channel.covered:
+            live = check_covered(bench, channel, scenario.array.module, tell)
         if channel.supply.is_real:
             stack.enter_context(SupplyLock(channel.supply))
-        live = check_live(bench, channel, open_at, clock, tell, log) if is_live else None
+        if is_live and not channel.covered:
+            live = check_live(bench, channel, open_at, clock, tell, log)
         supply = stack.enter_context(closing(open_at(channel.supply)))
         warnings = ["The output was on. It has been switched off."] if supply.is_output_on() else []
         if not is_live and (trip := supply.read_trip()):
@@ -172,5 +175,6 @@ def _without_live_source(channel: ChannelSettings) -> ChannelSettings:
     if channel.irradiance_source == "profile":
         return channel
     irradiance, cell_temp = channel.conditions.or_standard
-    fixed = Conditions(irradiance=irradiance, cell_temp=cell_temp)
+    is_own = channel.covered and channel.conditions.cell_temp is None
+    fixed = Conditions(irradiance=irradiance, cell_temp=None if is_own else cell_temp)
     return msgspec.structs.replace(channel, sensor=(), tracer=None, conditions=fixed)

@@ -1,0 +1,47 @@
+"""How much of a batch's loss the bench may have caused, given the evidence. Without evidence, all of it."""
+
+import math
+from typing import NamedTuple
+
+from msgspec.structs import replace
+
+from pvemu.scoring import thresholds as rule
+from pvemu.scoring.tally import Tally
+
+
+class Evidence(NamedTuple):
+    delay_s: float
+    period_s: float | None
+    """The tracker's: infinite if there is no tracker, and None if nothing shows it."""
+    slope_per_s: float
+    """Of the available power, as a share of it."""
+    has_paused: bool
+    """Whether the ramp has lately stood still for long enough to turn back a tracker that runs away."""
+    has_blip: bool
+    """Whether the voltage jumped and came back, as when the device opens its input for a moment."""
+    other_peak_loss_j: float
+    sweep_speed: float
+    sweep_cost_s: float
+    is_sweeping: bool
+
+
+def with_doubts(span: Tally, seen: Evidence) -> Tally:
+    loss_j, available_j = span.loss_j, span.available_energy_j
+    late = min(seen.sweep_speed * seen.delay_s / rule.SWEEP_LAG, 1.0) ** 2 if seen.sweep_speed else 0.0
+    span = replace(span, explained_loss_j=loss_j, shifted_sweep_j_s=late * seen.sweep_cost_s * available_j)
+    if seen.is_sweeping:
+        return replace(span, sweep_doubt_j=late * loss_j)
+    if span.energy_j < rule.NO_CURRENT * available_j:
+        return replace(span, idle_doubt_j=loss_j)
+    flattery_j = rule.FLATTERY * available_j * min(seen.slope_per_s / rule.STEEP_RAMP_PER_S, 1.0) ** 2
+    if seen.period_s is None:  # in a blip, the supply's capacitor takes the current, and no loss shows
+        hidden_j = available_j * min(seen.delay_s / span.lit_s, 1.0) * seen.has_blip
+        return replace(span, explained_loss_j=min(loss_j - max(flattery_j, hidden_j), 0.0))
+    delays = seen.period_s / seen.delay_s if math.isfinite(seen.period_s) else math.inf
+    if delays < rule.DELAYS_PER_PERIOD:
+        return replace(span, delay_doubt_j=max(loss_j, rule.FLATTERY * available_j))
+    missing = math.exp(1 - delays)  # of the supply's answer, when the tracker measures
+    is_uneven = delays < rule.DELAYS_PER_PERIOD_ON_RAMPS or seen.has_paused
+    other_j = min(seen.other_peak_loss_j, loss_j)  # a sweep, or the lack of one, chose the peak
+    doubt_j = missing * (loss_j - other_j) + flattery_j * is_uneven
+    return replace(span, delay_doubt_j=doubt_j, sweep_doubt_j=late * other_j)
