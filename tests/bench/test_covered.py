@@ -9,6 +9,7 @@ from pvlib import pvsystem
 import pvemu
 from pvemu.cli.main import main
 from pvemu.model.translations.covered import Covered
+from pvemu.simulation.simulator import Simulator
 
 MODULE = "Canadian_Solar_Inc__CS5P_220M"
 FAST_TRACKER = {"tracker_period": 0.005, "tracker_step": 0.002, "input_bandwidth": 500}
@@ -172,10 +173,12 @@ def test_a_test_and_its_report_name_the_curve_and_the_check_confirms_the_module(
     assert cli("check", "--live", *flags, "--sim-covered-state", "reversed").code == 3
 
 
-def test_the_input_meter_is_scored_and_its_difference_is_in_the_uncertainty(tmp_path):
+def test_the_input_meter_is_scored_and_its_difference_is_in_the_uncertainty(tmp_path, monkeypatch):
+    true_w = Simulator.input_power_w
+    monkeypatch.setattr(Simulator, "input_power_w", lambda self: 0.99 * true_w(self))  # 1 % lost in the leads
     common = {"module": MODULE, "irradiance": 800, "duration": 4, "virtual_time": True, "load": "voltage:46V"}
     summaries = []
-    for settings in ({}, {"input_meter.resource": "sim", "input_meter.scale": 0.99}):
+    for settings in ({}, {"input_meter.resource": "sim"}):
         with pvemu.Emulator(out=tmp_path, rate=100, settings=settings, **common) as run:
             summaries.append(run.wait())
     plain, metered = summaries

@@ -54,7 +54,8 @@ def graded(
 
 
 def still(share):
-    return lambda t, level=at_power(share): level
+    level = at_power(share)
+    return lambda t: level
 
 
 def stepping(period_s, size=0.005, level=PEAK):

@@ -94,7 +94,8 @@ class CoveredSteering:
         volts, amps = self._reading
         module_a = max(amps - self.device_current_a(curve, volts, amps), 0.0)
         self._follow_temperature(span, curve, volts * module_a)
-        self._limit_heat(module_a > _IDLE * amps)
+        if abs(amps - curve.isc) < (1 - _IDLE) / 2 * curve.isc:  # or else the reading is older than the curve
+            self._limit_heat(module_a > _IDLE * amps)
         if not (span.available_energy_j > 0 and curve.pmp > 0):
             return span
         warmer, mean_v = (

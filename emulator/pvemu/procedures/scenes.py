@@ -144,11 +144,11 @@ def _irradiance_for(array: Array, step: Step, rated_w: float) -> float:
     """The light in which the true peak is the step's share of the rated power."""
     assert step.power_percent
     wanted_w, low, high = rated_w * step.power_percent / 100, 0.0, MAX_IRRADIANCE_W_M2
-    if array.at(high, step.cell_temp_c).pmp < wanted_w:
+    if array.at(high, step.cell_temp_c).pmp < 0.999999 * wanted_w:
         raise InputError(f"{step.power_percent:g} % power would take over {high:g} W/m². Ask for less.")
     for _ in range(_BISECTIONS):
         middle = (low + high) / 2
-        low, high = (middle, high) if array.at(middle, step.cell_temp_c).pmp < wanted_w else (low, middle)
+        low, high = (middle, high) if array.at(middle, step.cell_temp_c).pmp < (1 - 1e-12) * wanted_w else (low, middle)
     return high
 
 

@@ -16,7 +16,9 @@ CHARGING_CURRENT = 0.5
 ABSENT = "It is not connected, or it is behind a blocking diode. Check its leads."
 _LIT = 0.65  # of Voc: a battery of the usual voltage stays below this
 _REVERSED = 0.2  # of Voc: bypass diodes conduct at 1 to 2 V a module
-_COLDER_K, _WARMER_K = 25.0, 45.0  # than at the trace; anything else is not this module
+_COLDER_K, _WARMER_K = 25.0, 25.0  # than at the trace
+_HELD = 0.01  # of the voltage that is set
+_LATER = "Let the device start two seconds late, or connect it once the module is confirmed."
 _LONGEST_S, _POLL_S, _STEADY_S, _STEADY_K = 10.0, 0.002, 0.08, 0.15
 
 
@@ -56,37 +58,41 @@ class ModuleCheck:
             if self._clock.now() > until_s:
                 raise SafetyTrip(
                     f"The voltage stays at {reading[0]:.3g} V with {reading[1]:.3g} A. The covered module is "
-                    "reversed, or the terminals are shorted. Wire its plus to the supply's plus."
+                    f"reversed: wire its plus to the supply's plus. Or the device draws current at once. {_LATER}"
                 )
 
     def temperature_c(self, module: Covered, refresh_s: float) -> float:
         """Hold the voltage at which the module takes a low current, and tell its temperature from that.
 
-        Any other current, into a capacitor or the device, makes it look warmer. So the coldest look counts.
+        A device that has started pulls the voltage down, so only readings at the held voltage count.
         """
-        held_v = min(module.dark_voltage(LOW_CURRENT * module.isc, module.cell_temp), self._limits.voltage_v)
-        self.set(held_v, CHARGING_CURRENT * module.isc)
-        began_s, coldest_c, recent = self._clock.now(), math.inf, deque[tuple[float, float]]()
-        until_s, lowest_c = began_s + _LONGEST_S / 2, module.cell_temp - _COLDER_K
-        while (now_s := self._clock.now()) < until_s:
-            volts, amps = self.read()
-            # A reading from before the rise says nothing, and in an overshoot no current flows.
-            temp_c = module.temperature_at(volts, amps) if volts > 0.7 * held_v else math.inf
-            recent.append((now_s, temp_c))
-            while len(recent) > 2 and recent[1][0] <= now_s - _STEADY_S:
-                recent.popleft()
-            if min(temp_c for _, temp_c in recent) < lowest_c or recent[0][0] > now_s - _STEADY_S:
-                continue
-            steady_c = max(temp_c for _, temp_c in recent)
-            if steady_c < min(coldest_c - _STEADY_K, module.cell_temp + _WARMER_K):  # see if it falls further
-                until_s = now_s + 1.2 * refresh_s + _STEADY_S
-            coldest_c = min(coldest_c, steady_c)
-        if coldest_c < module.cell_temp + _WARMER_K:
-            return coldest_c
-        if temp_c < lowest_c:
-            raise SafetyTrip(f"The covered module takes only {amps:.2g} A at {volts:.4g} V. {ABSENT}")
+        for warmer_k in (0.0, _WARMER_K):  # a hot module takes too much at the first voltage
+            held_v = module.dark_voltage(LOW_CURRENT * module.isc, module.cell_temp + warmer_k)
+            coldest_c, volts, amps = self._coldest_look(module, min(held_v, self._limits.voltage_v), refresh_s)
+            if coldest_c < math.inf:
+                return coldest_c
+            if module.temperature_at(volts, amps) < module.cell_temp - _COLDER_K:
+                raise SafetyTrip(f"The covered module takes only {amps:.2g} A at {volts:.4g} V. {ABSENT}")
         raise SafetyTrip(
             f"The covered module cannot be confirmed: {amps:.3g} A flow at {volts:.4g} V, which is too much. "
-            "It is another module or a hot one, or the device draws current at once. Let the device start "
-            "a second after its voltage comes."
+            f"It is another module, or the device draws current at once. {_LATER}"
         )
+
+    def _coldest_look(self, module: Covered, held_v: float, refresh_s: float) -> tuple[float, float, float]:
+        """With the last reading. The current into a capacitor makes the module look warmer than it is."""
+        most_a = min(CHARGING_CURRENT * module.isc, self._limits.current_a)
+        self.set(held_v, most_a)
+        until_s, coldest_c, recent = self._clock.now() + _LONGEST_S / 3, math.inf, deque[tuple[float, float]]()
+        volts = amps = 0.0
+        while (now_s := self._clock.now()) < until_s:
+            volts, amps = self.read()
+            temp_c = module.temperature_at(volts, amps)
+            is_held = abs(volts - held_v) < _HELD * held_v and amps < 0.9 * most_a
+            recent.append((now_s, temp_c if is_held and temp_c > module.cell_temp - _COLDER_K else math.inf))
+            while len(recent) > 2 and recent[1][0] <= now_s - _STEADY_S:
+                recent.popleft()
+            steady_c = max(temp_c for _, temp_c in recent) if recent[0][0] <= now_s - _STEADY_S else math.inf
+            if steady_c < coldest_c - _STEADY_K:  # see whether the next reading is colder still
+                until_s = now_s + 1.2 * refresh_s + _STEADY_S
+            coldest_c = min(coldest_c, steady_c)
+        return coldest_c, volts, amps

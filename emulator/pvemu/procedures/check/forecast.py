@@ -68,7 +68,7 @@ def forecast_run(
         shortest_s = DELAYS_PER_PERIOD * CAPACITOR_SHARE * farads * curve.vmp / curve.imp
         trackers = (
             f"With the covered module, only the supply's capacitor of {1e6 * farads:.0f} µF limits the speed: "
-            f"trackers with a period of {time_text(shortest_s)} or more can be scored at this irradiance."
+            f"trackers with a period of {time_text(shortest_s)} or more can be scored in this sun."
         )
     # The tracker is one that the bench can follow, and never the user's own code.
     period_s = min(max(_SHORTEST_PERIOD_S, 2 * shortest_s), 60.0)
@@ -76,7 +76,7 @@ def forecast_run(
         load=channel.sim.load,
         tracker_period=period_s,
         latency=min(tick_s, 1.0),
-        output_capacitance=farads and min(max(farads, 1e-7), 0.1) or None,
+        output_capacitance=min(max(farads, 1e-7), 0.1) if farads else None,
         readback_step_v=resolution.readback_step_v,
         readback_step_a=resolution.readback_step_a,
     )
