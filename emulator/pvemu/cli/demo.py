@@ -7,6 +7,7 @@ from pvemu.cli import run as run_command
 from pvemu.cli import serve
 from pvemu.cli.flags.overrides import add_setting, overrides
 from pvemu.cli.output import add_json_flag
+from pvemu.service.clients.options import ServiceOptions
 
 DEMO_BENCH = {
     "module": "Canadian_Solar_Inc__CS5P_220M",
@@ -33,8 +34,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     if args.web:
-        from pvemu.service.clients.daemon import ServiceOptions
-
         settings = load_bench(None, overrides(args), WEB_DEMO_BENCH)
         return serve.serve_bench(
             settings, ServiceOptions(port=args.port, start=True), args.json, in_browser=True
