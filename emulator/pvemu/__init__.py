@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from pvemu.model.curve import Curve
     from pvemu.model.module import Module
     from pvemu.model.solver import i_from_v, v_from_i
-    from pvemu.procedures.api import run_test
+    from pvemu.procedures.api import run_test, tune
     from pvemu.records.reader import Record
     from pvemu.records.report.results import Results
     from pvemu.records.status import Status
@@ -60,6 +60,7 @@ _HOMES = {
     "load_profile": "pvemu_profiles.api",
     "run_test": "pvemu.procedures.api",
     "save_module": "pvemu.catalog.module_file",
+    "tune": "pvemu.procedures.api",
     "v_from_i": "pvemu.model.solver",
 }
 
@@ -92,6 +93,7 @@ __all__ = [
     "load_profile",
     "run_test",
     "save_module",
+    "tune",
     "v_from_i",
 ]
 

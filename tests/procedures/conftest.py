@@ -1,9 +1,12 @@
 import importlib
+import shutil
+import subprocess
 from pathlib import Path
 
 import pytest
 
 from pvemu.procedures.api import run_test
+from pvemu.simulation.devices.user_tracker import get_include
 
 
 @pytest.fixture(scope="session")
@@ -34,3 +37,14 @@ def short_test(cli, tmp_path):
     steps = "settling_time = 1\nmeasuring_time = 1\n[[step]]\nirradiance = 1000\n[[step]]\nirradiance = 500\n"
     (tmp_path / "short.toml").write_text(steps, encoding="utf-8")
     return lambda *flags: cli("test", "short.toml", "--virtual-time", "--no-plot", "--json", *flags)
+
+
+@pytest.fixture(scope="session")
+def library(tmp_path_factory):
+    """Trackers with the faults of open firmwares. Each loses its fault when `mended` is set."""
+    if not shutil.which("cc"):
+        pytest.skip("no C compiler is installed")
+    source = Path(__file__).parents[1] / "simulation" / "faulty_trackers.c"
+    path = tmp_path_factory.mktemp("library") / "faulty.so"
+    subprocess.run(["cc", "-shared", "-fPIC", "-I", get_include(), source, "-o", path], check=True)
+    return path

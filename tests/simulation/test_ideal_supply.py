@@ -132,5 +132,5 @@ def test_a_step_that_the_battery_limited_is_not_a_failure(cli):
     )
     steps = result.json["steps"]  # 5 A at 24 V is 55 % of the module's power
     assert [step["mppt_efficiency_percent"] is None for step in steps] == [False] * 5 + [True] * 2
-    assert (result.json["verdict"], steps[-1]["status"]) == ("invalid", "invalid")
-    assert "battery limited" in steps[-1]["doubts"][0]
+    assert (result.json["verdict"], steps[-1]["status"]) == ("invalid", "limited")
+    assert "limited its own power" in steps[-1]["doubts"][0]

@@ -134,7 +134,8 @@ class Bench:
         cause = self.latch.cause
         outcome, message = (cause.outcome, cause.message) if cause else ("unfinished", "The run is going on.")
         tallies = [channel.loop.tally for channel in self.channels]
-        return summarise(self.record.folder, self.record.manifest.channels, tallies, outcome, message)
+        faults = [channel.faults.total for channel in self.channels]
+        return summarise(self.record.folder, self.record.manifest.channels, tallies, outcome, message, faults)
 
     @property
     def status(self) -> Status:
@@ -226,7 +227,10 @@ class Bench:
         budget_mb, virtual_time = self.settings.record.budget_mb, self.settings.loop.virtual_time
         announcer = Announcer(self._on_event, self.latch.trip)
         self._stack.callback(announcer.close)
-        recorder = Recorder(record.folder, checkpoint, budget_mb, self.latch, announcer.tell, virtual_time)
+        logged = [own.logged_columns for own in facts]
+        recorder = Recorder(
+            record.folder, checkpoint, budget_mb, self.latch, announcer.tell, virtual_time, logged
+        )
         self.record, self._recorder = record, recorder
         if self._resume and not self.is_restart:
             note_resume(record, self.settings, facts)
@@ -234,6 +238,7 @@ class Bench:
             recorder.add_event(self._early_events.pop(0))
         for channel, state in zip(self.channels, checkpoint.channels, strict=True):
             channel.record_to(recorder, state.tally)
+            channel.faults.go_on_from(state.faults)
             if self._resume:
                 channel.note("resumed", f"Resumed at {state.tally.duration_s:.1f} s.")
 

@@ -1,12 +1,13 @@
 """One supply with its loop, assembled from a channel's settings."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import msgspec
 import numpy as np
 
 from pvemu.bench.covered import plain_supply, time_at_low_current, traced_module
+from pvemu.bench.fault_counter import FaultCounter
 from pvemu.bench.following_check import FollowingCheck
 from pvemu.bench.instruments import Instruments
 from pvemu.bench.scenario import Scenario
@@ -120,7 +121,9 @@ class Channel:
             physics.take_sums if physics else None,
             _IDEAL_BATCH_S if is_ideal and self._options.virtual_time else BATCH_S,
             instruments.take_input_energy_j,
+            physics.packed_logged if physics and settings.sim.tracker_log else None,
         )
+        self.faults = FaultCounter(physics, scenario.reference, shared.settings.device_period != 0)
         self.loop.scene = scenario.scene
         if physics:
             physics.follow(lambda: self.loop.curve)
@@ -182,6 +185,7 @@ class Channel:
     @property
     def facts(self) -> ChannelFacts:
         module, supply, replay = self.scenario.array.module, self.instruments.supply, self.scenario.replay
+        physics = self.instruments.physics
         return ChannelFacts(
             name=self.name,
             module=module.name,
@@ -204,6 +208,8 @@ class Channel:
             max_current_a=self.loop.limits.current_a,
             readback_step_v=supply.readback_step_v,
             readback_step_a=supply.readback_step_a,
+            library_sha256=physics.library_sha256 if physics else None,
+            logged_columns=tuple(f"tracker_{name}" for name in self.settings.sim.tracker_log if physics),
         )
 
     def record_to(self, recorder: Recorder, tally: Tally) -> None:
@@ -383,7 +389,9 @@ class Channel:
             find_steps(np.arange(256.0) // 8, 1.0, 1.0)
 
     def _deliver(self, batch: Batch) -> None:
-        self._recorder.add_batch(self.index, batch)
+        self.faults.add(batch, self.loop.origin_s)
+        faults = self.faults.total
+        self._recorder.add_batch(self.index, replace(batch, faults=faults) if faults else batch)
         self.output.beat(BATCH_S)
         self.output.latest_v = self.loop.latest.voltage_v if self.loop.latest else 0.0
         if batch.tally.limited_s > 0:

@@ -71,6 +71,8 @@ def check_resumable(
         old, new = _scored_settings(first, manifest.kind), _scored_settings(settings, kind)
     else:
         old, new = _scored_facts(manifest.channels, kind), _scored_facts(channels, kind)
+        if not any(facts.library_sha256 for facts in manifest.channels):  # older records have no hash
+            del old["tracker's library"]
         # What pvemu chooses by itself may vary: the rate with the link's timing, the driver with its version.
         if first.loop.rate == settings.loop.rate:
             del old["rate"]
@@ -115,6 +117,7 @@ def _scored_facts(channels: Sequence[ChannelFacts], kind: str) -> dict[str, obje
         "module": [facts.module_model for facts in channels],
         "supply": [facts.supply for facts in channels if not facts.simulated],
         "supply's driver": [facts.driver for facts in channels],
+        "tracker's library": [facts.library_sha256 for facts in channels],
         "rate": [facts.rate_hz for facts in channels],
     }
     if kind != "serve":

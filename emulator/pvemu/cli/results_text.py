@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 from pvemu.cli.output import table
 from pvemu.cli.summary_text import clock_time, figure
+from pvemu.records.faults import faults_text
 from pvemu.records.report.content import Report, Run
 from pvemu.records.report.results import Results, StepResult
 from pvemu.scoring.advice import NOT_COVERED, parts_text
@@ -34,7 +35,7 @@ def results_text(results: Results) -> str:
             step.number,
             step.table,
             step.name,
-            _uncertain(step.mppt_efficiency_percent, step.uncertainty_points),
+            uncertain(step.mppt_efficiency_percent, step.uncertainty_points),
             *[figure(step.conversion_efficiency_percent, ".2f")] * has_meter,
             *[figure(step.cycle_spread_points, ".2f")] * has_cycles,
             *[step.peak.text if step.peak else "–", figure(step.energy_lost_wh, ".3f")] * has_peaks,
@@ -42,11 +43,22 @@ def results_text(results: Results) -> str:
             step.status,
         ]
         for step in results.steps
+        if step.test not in ("range", "robustness")
+    ]
+    situations = [
+        (step.number, step.name, step.status, faults_text(step.faults) or "–")
+        for step in results.steps
+        if step.test == "robustness"
+    ]
+    faults = [
+        f"Faults in step {step.number}: {faults_text(step.faults)}."
+        for step in results.steps
+        if step.faults and step.test != "robustness"
     ]
     figures: list[tuple[str, str, str]] = [
         (
             item.title,
-            f"{_uncertain(item.value, item.uncertainty_points)} %"
+            f"{uncertain(item.value, item.uncertainty_points)} %"
             if item.unit == "%"
             else figure(item.value, ".5g", item.unit),
             "" if item.status == "measured" else item.status,
@@ -61,16 +73,20 @@ def results_text(results: Results) -> str:
         if item.is_headline
     ]
     missed = [
-        f"Missed: {check.subject}: {check.finding}; the limit is {check.demand}."
+        f"{'Missed' if check.status == 'failed' else 'Cannot be judged'}: "
+        f"{check.subject}: {check.finding}; the limit is {check.demand}."
         for check in results.checks
-        if check.status == "failed"
+        if check.status == "failed" or (check.status == "limited" and check.is_upper is not None)
     ]
     parts = (
-        table([header, *steps]),
-        "\n".join(_doubts(results)),
+        table([header, *steps]) if steps else "",
+        table([("Step", "Situation", "Result", "Faults"), *situations]) if situations else "",
+        table(results.range_rows),
+        "\n".join([*faults, *_doubts(results)]),
         "\n".join(results.observations),
         table(figures),
-        _widest_uncertainty(results),
+        results.sandia.text if results.sandia else "",
+        _widest_uncertainty(results) if steps else "",
         "\n".join([*missed, results.verdict_line]),
     )
     return "\n\n".join(filter(None, parts))
@@ -98,7 +114,7 @@ def _name(run: Run) -> str:
     return run.id + " (SIMULATED)" * run.summary.simulated
 
 
-def _uncertain(percent: float | None, points: float | None) -> str:
+def uncertain(percent: float | None, points: float | None) -> str:
     return figure(percent, ".2f") + ("" if points is None else f" ± {points:.2f}")
 
 

@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from pvemu.cli.output import table
+from pvemu.records.faults import faults_text
 from pvemu.records.summary import Summary
 from pvemu.scoring.advice import NOT_COVERED, parts_text
 from pvemu.scoring.grader import Score
@@ -53,6 +54,8 @@ def summary_text(summary: Summary, plot: Path | None = None) -> str:
         ("MPPT efficiency", efficiency),
         *([("Parts of the ±", f"{parts}. {NOT_COVERED}")] if parts else ()),
     ]
+    if summary.faults:
+        rows.append(("Faults", faults_text(summary.faults)))
     if summary.conversion_efficiency_percent is not None:
         rows.append(("Conversion efficiency", f"{summary.conversion_efficiency_percent:.2f} %"))
     if summary.mean_voltage_v is not None:

@@ -31,7 +31,10 @@ _PLANNED = (
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "test", nargs="?", metavar="TEST", help="static, dynamic, shading or a procedure file"
+        "test",
+        nargs="?",
+        metavar="TEST",
+        help="static, dynamic, shading, range, robustness or a procedure file",
     )
     parser.add_argument(
         "--plan", action="store_true", help="print the steps and their duration; switch nothing on"
@@ -48,7 +51,9 @@ def run(args: argparse.Namespace) -> int:
     settings, resume = bench_flags.settings_and_record(args, "test")
     if args.test is None and resume is None:
         nothing = "There is no unfinished test to resume. " if args.resume is not None else ""
-        raise InputError(f"{nothing}Name a test: static, dynamic, shading or a procedure file.")
+        raise InputError(
+            f"{nothing}Name a test: static, dynamic, shading, range, robustness or a procedure file."
+        )
     plan = plan_test(settings, args.test, options, resume)
     return _show_plan(args, settings, plan) if args.plan else _run_plan(args, settings, plan, resume)
 

@@ -2,12 +2,14 @@
 
 import math
 from collections import deque
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from pvemu.control.scene import Scene
 from pvemu.control.tick import PACKED_TICK
 from pvemu.model.curve import Curve
 from pvemu.safety.limits import Limits
+from pvemu.scoring.faults import Fault
 from pvemu.scoring.tally import Tally
 
 BATCH_S = 0.25
@@ -22,6 +24,10 @@ class Batch:
     is_startup: bool
     curve: Curve
     tally: Tally
+    logged: Sequence[bytes] = ()
+    """A simulated tracker's logged variables, packed for each tick."""
+    faults: tuple[Fault, ...] = ()
+    """Of the whole run so far."""
 
 
 class TickSums:

@@ -49,6 +49,7 @@ class Loop:
     """The energy drawn, the energy available and the battery-limited time, since the last call."""
     batch_s: float = BATCH_S
     take_input_energy_j: Callable[[], float] = lambda: math.nan
+    read_logged: Callable[[], bytes] | None = None
     tally: Tally = Tally()  # noqa: RUF009 (it is immutable)
 
     def __post_init__(self) -> None:
@@ -66,6 +67,16 @@ class Loop:
     def time_s(self) -> float:
         """The run's time, which stands still while the output is off or starting up."""
         return self.tally.duration_s
+
+    @property
+    def origin_s(self) -> float:
+        """The clock's time minus the run's, since the output last went on."""
+        return self._origin_s
+
+    def change_period(self, period_s: float) -> None:
+        """From the next tick on. Only for the ideal source, which has no law that depends on it."""
+        self._deadline_s += period_s - self.period_s
+        self.period_s = period_s
 
     @property
     def readback_steps(self) -> tuple[float, float]:
@@ -120,6 +131,7 @@ class Loop:
         sums = self._new_sums(step)
         add, pending, covered = sums.add, None, self._covered
         conditions_for = covered.conditions if covered else None
+        read_logged, logged = self.read_logged, []
         try:
             while True:
                 sleep_until(deadline_s)
@@ -148,6 +160,8 @@ class Loop:
                 setpoints = steer(curve, voltage_v, current_a, time_s)
                 device_a = covered.device_current_a(curve, voltage_v, current_a) if covered else current_a
                 pending = time_s, lateness_s, scene, curve, voltage_v, device_a, setpoints
+                if read_logged:
+                    logged.append(read_logged())
                 deadline_s += period_s
                 if deadline_s >= last_deadline_s:
                     break
@@ -157,7 +171,7 @@ class Loop:
             self._deadline_s, self._previous_s = deadline_s, sums.time_s
             if sums.rows:
                 self._count(sums, step, self.curve is not first_curve)
-                self.deliver(Batch(sums.rows, step == STARTUP_STEP, self.curve, self.tally))
+                self.deliver(Batch(sums.rows, step == STARTUP_STEP, self.curve, self.tally, logged))
         self._between_batches(voltage_v, current_a)
         if covered:
             self._check_covered(covered, len(sums.rows) * period_s)

@@ -1,12 +1,15 @@
 """The scores of tables and of whole tests."""
 
+import math
 from collections.abc import Iterator, Sequence
+from statistics import stdev
 
 import msgspec
 
 from pvemu.errors import InputError
 from pvemu.procedures.plan import Plan
 from pvemu.procedures.standard import START_UP_TABLE, WEIGHTS
+from pvemu.records.report import sandia
 from pvemu.records.report.results import EfficiencyCurve, Figure, Status, StepResult
 
 Weighted = Sequence[tuple[StepResult, float]]
@@ -46,6 +49,14 @@ def figures_of(plan: Plan, steps: Sequence[StepResult], is_metered: bool) -> Ite
         yield _total("energy_lost", "Energy lost", "Wh", shaded, [step.energy_lost_wh for step in shaded])
 
 
+def spread_points(runs_percent: Sequence[float]) -> float:
+    """Half the width of their mean's 95 % confidence interval, by Student's t."""
+    from scipy.special import stdtrit
+
+    count = len(runs_percent)
+    return float(stdtrit(count - 1, 0.975)) * stdev(runs_percent) / math.sqrt(count)
+
+
 def _status(steps: Sequence[StepResult], values: Sequence[float | None]) -> Status:
     if None in values:
         return "limited" if any(step.status == "limited" for step in steps) else "not measured"
@@ -63,13 +74,17 @@ def _mean(table: str, scheme: str, adjective: str, quantity: str, weighted: Weig
 
     values = [getattr(step, field) for step in steps]
     is_mppt = quantity == "efficiency"
+    # The steps share one supply, so their errors are taken to add up and not to cancel.
+    points = mean([step.uncertainty_points for step in steps]) if is_mppt else None
+    if points is not None and all(step.runs_percent for step in steps):
+        by_run = [mean(run) or 0.0 for run in zip(*(step.runs_percent for step in steps), strict=True)]
+        points += spread_points(by_run) - (mean([step.uncertainty_parts["runs"] for step in steps]) or 0.0)
     return Figure(
         key=f"{scheme}_{quantity}",
         label=f"{adjective} {label}",
         table=table,
         value=mean(values),
-        # The steps share one supply, so their errors are taken to add up and not to cancel.
-        uncertainty_points=mean([step.uncertainty_points for step in steps]) if is_mppt else None,
+        uncertainty_points=points,
         status=_status(steps, values),
         is_headline=leads and is_mppt,
         channels={
@@ -108,3 +123,17 @@ def efficiency_curves(steps: Sequence[StepResult]) -> Iterator[EfficiencyCurve]:
             table=table, curve=curve, mape_percent=scores.mape_percent, r_squared=scores.r_squared
         )
         yield fit if scores.sst else msgspec.structs.replace(fit, r_squared=None)
+
+
+def sandia_model(steps: Sequence[StepResult]) -> sandia.SandiaModel | None:
+    """From a static test with a meter at three voltages. The MPPT score takes no part in it."""
+
+    def point(step: StepResult) -> sandia.PowerPoint | None:
+        is_wanted = (step.power_percent or 0) >= sandia.LOWEST_LEVEL_PERCENT and step.status != "limited"
+        if not (is_wanted and step.conversion_efficiency_percent and step.energy_wh and step.mean_voltage_v):
+            return None
+        dc_w = 3600 * step.energy_wh / step.measuring_s
+        return sandia.PowerPoint(step.mean_voltage_v, dc_w, dc_w * step.conversion_efficiency_percent / 100)
+
+    tables = by_table([step for step in steps if step.test == "static"]).values()
+    return sandia.fit_sandia([list(filter(None, map(point, rows))) for rows in tables])

@@ -5,8 +5,11 @@ from collections.abc import Sequence
 import msgspec
 
 from pvemu.procedures.plan import Step
+from pvemu.records.faults import in_view_of, merged
 from pvemu.records.layout import FORMAT, ChannelFacts
+from pvemu.records.report.operating_range import Edge
 from pvemu.records.report.results import PeakSearch, StepResult
+from pvemu.scoring.faults import Fault
 from pvemu.scoring.grader import channel_score, score
 from pvemu.scoring.tally import Tally
 
@@ -23,6 +26,10 @@ class Measurement(msgspec.Struct, frozen=True, kw_only=True):
     peak: PeakSearch | None = None
     cycles_j: tuple[tuple[float, float], ...] = ()
     """The energy drawn and the energy available in each cycle of a step that repeats."""
+    faults: tuple[Fault, ...] = ()
+    edges: dict[str, Edge] = {}
+    doubts: tuple[str, ...] = ()
+    """Why the range test could not finish."""
 
 
 class Progress(msgspec.Struct, frozen=True, kw_only=True):
@@ -37,8 +44,8 @@ def unmeasured(number: int, step: Step) -> StepResult:
         name=step.name,
         table=step.table,
         test=step.test,
-        settling_s=step.settling_s,
-        measuring_s=step.measuring_s,
+        settling_s=0.0 if step.test == "range" else step.settling_s,
+        measuring_s=step.duration_s if step.test == "range" else step.measuring_s,
         duration_s=step.duration_s,
         mpp_voltage_v=step.mpp_voltage,
         power_percent=step.power_percent,
@@ -48,10 +55,14 @@ def unmeasured(number: int, step: Step) -> StepResult:
 
 def scored(outline: StepResult, parts: Sequence[Measurement], channels: Sequence[ChannelFacts]) -> StepResult:
     """The step's joint score, which is invalid if any channel's is."""
+    faults = merged(fault for part in parts for fault in part.faults)
+    if outline.test == "range":
+        return _searched(outline, parts[0])
     tallies, names = [part.tally for part in parts], [facts.name for facts in channels]
-    joint = score(tallies, names, any(facts.meter for facts in channels))
+    joint = in_view_of(faults, score(tallies, names, any(facts.meter for facts in channels)))
     efficiency, conversion = joint.mppt_efficiency_percent, joint.conversion_efficiency_percent
-    is_trusted = joint.fidelity in ("good", "fair")
+    is_judged_by_faults = outline.test == "robustness"
+    is_trusted = joint.fidelity in ("good", "fair") or is_judged_by_faults
     cycles = _cycle_efficiencies(parts) if efficiency is not None else []
     return msgspec.structs.replace(
         outline,
@@ -76,12 +87,27 @@ def scored(outline: StepResult, parts: Sequence[Measurement], channels: Sequence
         readback_step_v=max(part.readback_step_v for part in parts),
         readback_step_a=max(part.readback_step_a for part in parts),
         fidelity=joint.fidelity,
-        doubts=joint.doubts,
+        doubts=() if is_judged_by_faults else joint.doubts,
         channels=dict(zip(names, map(channel_score, tallies), strict=True)) if len(parts) > 1 else {},
         cycle_spread_points=max(cycles) - min(cycles) if len(cycles) > 1 else None,
         supply_timing=joint.supply_timing,
         device_behaviour=joint.device_behaviour,
         observations=joint.observations,
+        mean_voltage_v=joint.mean_voltage_v,
+        faults=faults,
+    )
+
+
+def _searched(outline: StepResult, part: Measurement) -> StepResult:
+    return msgspec.structs.replace(
+        outline,
+        status="invalid" if part.doubts else "measured",
+        start_s=part.start_s,
+        measuring_s=part.tally.duration_s,
+        duration_s=part.tally.duration_s,
+        edges=part.edges,
+        doubts=part.doubts,
+        faults=tuple(fault for fault in part.faults if fault.fails_test),  # the search provokes the others
     )
 
 

@@ -1,5 +1,7 @@
 """A procedure, spelt out step by step."""
 
+from typing import Literal
+
 import msgspec
 
 from pvemu.model.constants import STC_TEMP_C
@@ -7,6 +9,8 @@ from pvemu.procedures.procedure import FORMAT, Procedure, StepSettings
 from pvemu.records.report.results import TestKind
 
 PLAN_FILE = "plan.json"
+BatteryEvent = Literal["fills", "cut off", "connected", "overloaded"]
+_TYPICAL_SEARCH_S = 1800.0
 
 
 class Step(StepSettings, frozen=True, kw_only=True):
@@ -15,6 +19,8 @@ class Step(StepSettings, frozen=True, kw_only=True):
     test: TestKind = "own"
     slope: float | None = None
     """Of the dynamic test's ramps, in W/m²/s."""
+    battery: BatteryEvent | None = None
+    """What happens to the simulated battery when the measuring begins."""
 
     @property
     def settling_s(self) -> float:
@@ -26,7 +32,8 @@ class Step(StepSettings, frozen=True, kw_only=True):
 
     @property
     def duration_s(self) -> float:
-        return self.settling_s + self.measuring_s
+        """The range test's is an estimate. Its two times are the longest wait, and the stay at each edge."""
+        return _TYPICAL_SEARCH_S if self.test == "range" else self.settling_s + self.measuring_s
 
     @property
     def cell_temp_c(self) -> float:

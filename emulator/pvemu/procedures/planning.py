@@ -14,6 +14,7 @@ from pvemu.procedures import standard
 from pvemu.procedures.plan import PLAN_FILE, Plan, Step
 from pvemu.procedures.procedure import MOST_POINTS, Procedure, ProcedureOptions, StepSettings
 from pvemu.procedures.procedure_file import load_procedure
+from pvemu.procedures.robustness import robustness_steps
 from pvemu.records.reader import Record, read_json
 from pvemu_core.ranges import DEFAULT_NOCT_C
 from pvemu_core.settings import Override
@@ -72,6 +73,12 @@ def _plan(bench: BenchSettings, procedure: Procedure) -> Plan:
             steps += standard.static_steps(procedure, voltages)
         elif test == "dynamic":
             steps += standard.dynamic_steps(procedure, rated_v)
+        elif test == "range":
+            _check_range_bench(bench)
+            steps.append(standard.range_step(procedure, rated_v))
+            notes.append("The range test's duration depends on the device. The planned one is an estimate.")
+        elif test == "robustness":
+            steps += robustness_steps(procedure, rated_v, bench, notes)
         else:
             steps += standard.shading_steps(procedure, rated_v, _patterns(procedure, bench))
     taken, points_left = {step.table for step in steps}, MOST_POINTS
@@ -87,6 +94,12 @@ def _plan(bench: BenchSettings, procedure: Procedure) -> Plan:
         notes.append("One MPP voltage is tested. --min-mpp-voltage and --max-mpp-voltage add the other two.")
     if procedure.scan_wait and "shading" not in procedure.include:
         raise InputError("--scan-wait belongs to the shading test. For your own steps, give measuring_time.")
+    if procedure.situations and "robustness" not in procedure.include:
+        raise InputError("--situations belongs to the robustness test. Leave it out.")
+    if procedure.runs > 1 and not all(channel.supply.is_simulated for channel in bench.channels):
+        raise InputError("--runs repeats a simulated test. Give --supply ideal or sim, or leave it out.")
+    if procedure.runs > 1 and "range" in procedure.include:
+        raise InputError("--runs averages MPPT scores, and the range test has none. Leave it out.")
     if procedure.include and procedure.quick:
         notes.append("This is the quick form. Its scores do not stand for those of the full test.")
     elif procedure.include and (procedure.settling_time is not None or procedure.measuring_time):
@@ -100,6 +113,17 @@ def _plan(bench: BenchSettings, procedure: Procedure) -> Plan:
         steps=tuple(steps),
         notes=tuple(notes),
     )
+
+
+def _check_range_bench(bench: BenchSettings) -> None:
+    channel, *others = bench.channels
+    if others:
+        raise InputError("The range test searches one input at a time. Keep one channel.")
+    if not (channel.supply.is_simulated or (channel.limits.max_voltage and channel.limits.max_current)):
+        raise InputError(
+            "The range test raises the curve up to the bench's limits. Give --max-voltage and --max-current: "
+            "the highest Voc and Isc that the device may see."
+        )
 
 
 def _sizes(

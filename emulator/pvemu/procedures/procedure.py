@@ -11,11 +11,12 @@ from pvemu_core.ranges import MAX_CELL_TEMP_C, MAX_IRRADIANCE_W_M2, MIN_CELL_TEM
 
 FORMAT = 1
 MOST_STEPS, MOST_POINTS = 500, 200_000
-StandardTest = Literal["static", "dynamic", "shading"]
+StandardTest = Literal["static", "dynamic", "shading", "range", "robustness"]
 TESTS: tuple[StandardTest, ...] = get_args(StandardTest)
 
 _Percent = Annotated[float, Meta(ge=0, le=100)]
 _Volts = Annotated[float, Meta(ge=1, le=2000)]
+_Positive = Annotated[float, Meta(gt=0, le=1e7)]
 _Wait = Annotated[float, Meta(ge=0, le=1e7), SECONDS]
 _Span = Annotated[float, Meta(ge=0.1, le=1e7), SECONDS]
 _Point = Annotated[tuple[float, ...], Meta(min_length=2, max_length=3)]
@@ -53,6 +54,12 @@ class PassLimits(Section, frozen=True, kw_only=True):
     """AC over available energy, likewise."""
     max_time_to_peak: _Span | None = None
     """Seconds to reach the global peak, in every shaded step."""
+    start_voltage: _Volts | None = None
+    """The datasheet's. Like the next four, it is a limit of the range test."""
+    start_delay: _Span | None = None
+    max_input_power: _Positive | None = None
+    max_input_current: _Positive | None = None
+    stop_power: _Positive | None = None
 
     def __post_init__(self) -> None:
         _refuse_fractions(self)
@@ -66,7 +73,7 @@ class ProcedureOptions(Section, frozen=True, kw_only=True, omit_defaults=True):
     mpp_voltage: _Volts | None = None
     """Its rated MPP voltage."""
     min_mpp_voltage: _Volts | None = None
-    """The bottom of its MPP range, for the static test."""
+    """The bottom of its MPP range, for the static test. In the range test it is a limit."""
     max_mpp_voltage: _Volts | None = None
     """The top of that range."""
     technology: Literal["c-si", "thin-film"] | None = None
@@ -79,6 +86,10 @@ class ProcedureOptions(Section, frozen=True, kw_only=True, omit_defaults=True):
     """The shading test's patterns, each as NAME or NAME:FRACTION. Left out, all."""
     scan_wait: _Span | None = None
     """Seconds between the device's scans. Each fixed shade then lasts long enough for one."""
+    situations: Annotated[tuple[Name, ...], Meta(max_length=100)] = ()
+    """The robustness test's situations. Left out, all."""
+    runs: Annotated[int, Meta(ge=1, le=1000)] = 1
+    """How often a simulated test is run, each time with the next seed. The scores are the means."""
     limits: PassLimits = PassLimits()
 
     def __post_init__(self) -> None:

@@ -39,8 +39,9 @@ def load_procedure(
         holder = table.setdefault(section, {}) if section else table
         if isinstance(holder, dict):  # anything else is refused below
             holder[name] = override.value
-    if isinstance(table.get("patterns"), str):
-        table["patterns"] = table["patterns"].split(",")
+    for key in ("patterns", "situations"):
+        if isinstance(table.get(key), str):
+            table[key] = table[key].split(",")
     if isinstance(table.get("include"), str):
         table["include"] = [table["include"]]
     procedure = convert(table, Procedure, place)

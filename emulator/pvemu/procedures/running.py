@@ -1,36 +1,49 @@
 """A plan while it runs on a bench."""
 
 import contextlib
+import math
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
 import msgspec
+import numpy as np
 
 from pvemu.bench.bench import Bench
 from pvemu.bench.channel import Channel
 from pvemu.bench.python_objects import PythonObjects
 from pvemu.bench.scenario import Scenario, ScenarioBuilder
 from pvemu.bench.settings import BenchSettings, ChannelSettings
+from pvemu.control.scene import Scene
 from pvemu.errors import InputError, SafetyTrip
-from pvemu.events import Event
-from pvemu.procedures.figures import efficiency_curves
+from pvemu.events import Event, append_json
+from pvemu.procedures.figures import efficiency_curves, sandia_model
 from pvemu.procedures.judging import judge, refuse_idle_limits, why_lost
 from pvemu.procedures.measurements import PROGRESS_FILE, Measurement, Progress, scored, unmeasured
 from pvemu.procedures.peak_search import LOOK_EVERY_S, PeakWatch
-from pvemu.procedures.plan import PLAN_FILE, Plan
+from pvemu.procedures.plan import PLAN_FILE, Plan, Step
 from pvemu.procedures.probe import settle_with_probe
+from pvemu.procedures.range_search import RangeSearch
+from pvemu.procedures.robustness import change_battery, prepare_battery
 from pvemu.procedures.scenes import ChannelScenes, StepScenes
+from pvemu.records.faults import TRACES_FILE, FaultSample
 from pvemu.records.layout import replace_json, write_whole
 from pvemu.records.reader import Record, read_json
 from pvemu.records.report.results import RESULTS_FILE, Results, StepResult
+from pvemu.records.report.sandia import SANDIA_FILE
 from pvemu.records.summary import ripple_note
+from pvemu.scoring.faults import Fault
+from pvemu.simulation.fault_log import FaultTrace
 
 VIRTUAL_RATE_HZ = 100.0
 SETTLING_STEP = 0
 """The `step` of the ticks that are not scored. Scored ones carry their step's number."""
 _PAUSE_S = 1.0
 _SUPPLY_STEP_TICKS = 3
+_MOST_FAULT_SAMPLES = 40
+# The ideal source blends one curve into the next. This change is that of the steepest ramp at 20 Hz.
+_CHANGE_PER_TICK, _LONGEST_TICK_S = 0.025, 0.5
 
 
 class ProcedureRun:
@@ -54,6 +67,11 @@ class ProcedureRun:
                 f"The test takes {plan.duration_s:.0f} s, more than --duration allows. "
                 "Leave that out, or choose a shorter test."
             )
+        if plan.procedure.runs > 1:
+            settings = msgspec.structs.replace(
+                settings, loop=(loop := msgspec.structs.replace(loop, virtual_time=True))
+            )
+        self._given, self._objects = settings, objects or PythonObjects()
         if loop.virtual_time and loop.rate is None and _has_instant_link(settings):
             settings = msgspec.structs.replace(
                 settings, loop=msgspec.structs.replace(loop, rate=VIRTUAL_RATE_HZ)
@@ -66,7 +84,7 @@ class ProcedureRun:
         self._scenes: dict[str, ChannelScenes] = {}
         self._by_channel: list[list[Measurement]] = [[] for _ in settings.channels]
         self._began_s: dict[int, float] = {}
-        self._is_lost = False
+        self._is_lost, self._fault_samples = False, 0
         self._lock = threading.Lock()
         # A disk may take longer than a tick, so the loops hand their results to this thread.
         self._writer = ThreadPoolExecutor(1, "pvemu results")
@@ -80,15 +98,22 @@ class ProcedureRun:
 
     @property
     def results(self) -> Results:
-        results = judge(self.plan, steps := self._scored_steps(), self._is_metered)
+        return self._judged(self.scored_steps())
+
+    def _judged(self, steps: Sequence[StepResult]) -> Results:
+        results = judge(self.plan, steps, self._is_metered)
         channels = self.bench.record.manifest.channels if self.bench.record else ()
-        note = ripple_note((step.ripple_loss_points for step in steps), channels) if steps else ""
+        note = (
+            ripple_note((step.ripple_loss_points for step in steps), channels)
+            if results.figures and steps
+            else ""
+        )
         is_simulated = any(channel.supply.is_simulated for channel in self.bench.settings.channels)
         return msgspec.structs.replace(
             results, simulated=is_simulated, reason=f"{results.reason} {note}".strip()
         )
 
-    def _scored_steps(self) -> list[StepResult]:
+    def scored_steps(self) -> list[StepResult]:
         channels = self.bench.record.manifest.channels if self.bench.record else ()
         finished = zip(self.plan.steps, self._finished if channels else (), strict=False)
         return [scored(unmeasured(n, step), parts, channels) for n, (step, parts) in enumerate(finished, 1)]
@@ -105,37 +130,100 @@ class ProcedureRun:
         time_s = self._began_s[channel.index] = channel.loop.time_s
         if channel.index == 0:
             self._begin(channel)
-        voltage_v = None
+        before: Step | None = None
         for index in range(self._first, len(self.plan.steps)):
             step, scenes = self.plan.steps[index], self._scenes[channel.name].steps[index]
-            if not channel.is_on or step.mpp_voltage != voltage_v:
-                _start_softly(channel, scenes)
-                voltage_v = step.mpp_voltage
+            if before is None or _needs_restart(before, step):
+                _start_softly(channel, step, scenes, scenes.settling())
             if channel.index == 0:
                 channel.note(
                     "step", f"Step {index + 1} of {len(self.plan.steps)}, {step.table}: {step.name}."
                 )
-            start_s, time_s = time_s + step.settling_s, time_s + step.duration_s
-            _settle(channel, scenes, start_s)
-            measurement = _measure(channel, index + 1, scenes, start_s, time_s, step.repeat)
+            if step.test == "range":
+                measurement, time_s = _search(channel, index + 1, step, scenes), channel.loop.time_s
+            else:
+                start_s, time_s = time_s + step.settling_s, time_s + step.duration_s
+                with self._long_ticks(channel, step, step.settling_s):
+                    _settle(channel, scenes, start_s)
+                if step.battery and channel.instruments.physics:
+                    change_battery(channel.instruments.physics, step.battery)
+                with self._long_ticks(channel, step, step.measuring_s / step.repeat):
+                    measurement = _measure(channel, index + 1, scenes, start_s, time_s, step.repeat)
             channel.instruments.supply.check()  # a step that ended in a trip is not kept
-            self._keep(channel.index, measurement)
+            if step.test == "robustness" and channel.instruments.physics:
+                prepare_battery(channel.instruments.physics, channel.settings.sim, None)
+            faults, before = (
+                self._take_faults(channel, index + 1, measurement.start_s - step.settling_s),
+                step,
+            )
+            self._keep(channel.index, msgspec.structs.replace(measurement, faults=faults))
         channel.switch_off()
         self._writer.submit(lambda: None).result()  # the last step's result is told before the record closes
 
+    @contextlib.contextmanager
+    def _long_ticks(self, channel: Channel, step: Step, span_s: float) -> Iterator[None]:
+        """In virtual time the ideal source needs few ticks on a slow ramp. A whole number fills `span_s`."""
+        options, loop, own = self.bench.settings.loop, channel.loop, channel.settings
+        is_free = options.virtual_time and options.rate is None and own.supply.is_ideal
+        needs_each_tick = own.sim.tracker_log or own.sim.tracker == "ideal"
+        if needs_each_tick or not (is_free and step.slope and span_s >= _LONGEST_TICK_S):
+            yield
+            return
+        usual_s, longest_s = loop.period_s, _CHANGE_PER_TICK * step.points[0][1] / step.slope
+        loop.change_period(span_s / math.ceil(span_s / min(longest_s, _LONGEST_TICK_S) - 1e-6))
+        yield
+        loop.change_period(usual_s)
+
+    def _take_faults(self, channel: Channel, number: int, began_s: float) -> tuple[Fault, ...]:
+        """A fault in the soft start, in which the run's time stands still, is dated at `began_s`."""
+        faults, traces = channel.faults.take(channel.loop.origin_s)
+        for fault in faults:
+            if (trace := traces.get(fault.kind)) and self._fault_samples < _MOST_FAULT_SAMPLES:
+                self._fault_samples += 1
+                self._writer.submit(self._save_trace, number, channel.name, fault, trace)
+        return tuple(
+            msgspec.structs.replace(f, first_time_s=max(f.first_time_s, began_s, 0.0)) for f in faults
+        )
+
+    def _save_trace(self, number: int, channel: str, fault: Fault, trace: FaultTrace) -> None:
+        lowest, highest = (
+            {name: np.nan_to_num(values, posinf=0, neginf=0).tolist() for name, values in side.items()}
+            for side in (trace.lowest, trace.highest)
+        )
+        sample = FaultSample(
+            step=number,
+            channel=channel,
+            fault=fault,
+            time_s=trace.time_s.tolist(),
+            lowest=lowest,
+            highest=highest,
+        )
+        append_json(self._record.folder / TRACES_FILE, sample)
+
+    def close(self) -> None:
+        """Once the bench has closed, in place of `finish` where no report is wanted."""
+        self._writer.shutdown()
+
     def finish(self) -> Results:
-        """Once the bench has closed, however it ended: complete the results and write the reports."""
+        """Once the bench has closed, however it ended: do the other runs, and write the reports."""
+        from pvemu.records.export import as_text
         from pvemu.records.report.files import default_paths, write_reports
 
-        self._writer.shutdown()
-        record = self._record
-        results = self.results
+        self.close()
+        record, results, runs = self._record, self.results, self.plan.procedure.runs
+        if runs > 1 and len(self._finished) == len(self.plan.steps) and not self.bench.signal_number:
+            from pvemu.procedures.repeats import with_other_runs
+
+            steps = with_other_runs(self.scored_steps(), self._given, self.plan, self._objects)
+            results = msgspec.structs.replace(self._judged(steps), runs=runs)
         if self._is_metered:
-            results = msgspec.structs.replace(
-                results, efficiency_curves=tuple(efficiency_curves(results.steps))
-            )
+            curves, sandia = tuple(efficiency_curves(results.steps)), sandia_model(results.steps)
+            results = msgspec.structs.replace(results, efficiency_curves=curves, sandia=sandia)
         with contextlib.suppress(OSError):  # a full disk must not hide the scores
             self._save(results)
+            if results.sandia:
+                name = as_text(self.bench.settings.device or record.folder.name)
+                write_whole(record.folder / SANDIA_FILE, results.sandia.as_sam_library(name).encode())
             paths = default_paths(record)
             if not self.bench.settings.record.plot:
                 paths.pop("html").unlink(missing_ok=True)  # one from before a resume would be out of date
@@ -172,7 +260,7 @@ class ProcedureRun:
             self.bench.latch.trip(SafetyTrip(f"The test's results cannot be written ({error})."))
 
     def _announce(self, number: int) -> None:
-        steps = self._scored_steps()[:number]
+        steps = self.scored_steps()[:number]
         step = judge(self.plan, steps, self._is_metered).steps[number - 1]
         why = step.doubts[:1] if step.status == "invalid" and not self._is_lost else ()
         mark = " (simulated)" if self._record.manifest.simulated else ""
@@ -190,14 +278,35 @@ class ProcedureRun:
         replace_json(self._record.folder / RESULTS_FILE, results)
 
 
-def _start_softly(channel: Channel, scenes: StepScenes) -> None:
-    """Another MPP voltage is reached from zero, never by a jump."""
+def _needs_restart(before: Step, step: Step) -> bool:
+    """Another MPP voltage is reached from zero, never by a jump. Each situation gets a fresh device."""
+    return step.mpp_voltage != before.mpp_voltage or bool({before.test, step.test} & {"range", "robustness"})
+
+
+def _start_softly(channel: Channel, step: Step, scenes: StepScenes, first: Scene) -> None:
     if channel.is_on:
         channel.switch_off()
         channel.wait(_PAUSE_S)
-    if channel.instruments.physics:
-        channel.instruments.physics.resize(scenes.full_sun)
-    channel.switch_on(scenes.settling())
+    if physics := channel.instruments.physics:
+        physics.resize(scenes.full_sun)
+        if step.test == "robustness":
+            prepare_battery(physics, channel.settings.sim, step.battery)
+    channel.switch_on(first)
+
+
+def _search(channel: Channel, number: int, step: Step, scenes: StepScenes) -> Measurement:
+    loop, before = channel.loop, channel.loop.tally
+    search = RangeSearch(channel, number, step, scenes, partial(_start_softly, channel, step, scenes))
+    doubts = search.run()
+    step_v, step_a = loop.readback_steps
+    return Measurement(
+        start_s=before.duration_s,
+        tally=loop.tally - before,
+        readback_step_v=step_v,
+        readback_step_a=step_a,
+        edges=search.edges,
+        doubts=doubts,
+    )
 
 
 def _has_instant_link(settings: BenchSettings) -> bool:

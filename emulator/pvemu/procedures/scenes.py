@@ -28,7 +28,7 @@ _BISECTIONS = 50
 class Scaled:
     """An array whose curves keep their shape, at other voltages and currents."""
 
-    array: Array
+    array: Generator
     voltage_factor: float
     current_factor: float
 
@@ -93,6 +93,7 @@ class ChannelScenes:
             scene=self.steps[0].settling(),
             description="the test's steps",
             extremes=extremes,
+            open_ended=any(step.test == "range" for step in self._plan.steps),
             # A simulated supply takes its ratings from this curve, so it covers every voltage.
             reference=widest.wired(1, max(curve.isc for curve in suns) / widest.isc),
         )

@@ -93,3 +93,17 @@ def shading_steps(
             settling_time=_settling_s(options, 60.0),
             measuring_time=measuring_s,
         )
+
+
+def range_step(options: ProcedureOptions, voltage_v: float | None) -> Step:
+    usual_wait_s, usual_stay_s = (90.0, 10.0) if options.quick else (600.0, 40.0)
+    return Step(
+        test="range",
+        table="Operating range",
+        name="Search",
+        irradiance=STC_IRRADIANCE,
+        weight=0.0,
+        mpp_voltage=voltage_v,
+        settling_time=options.settling_time or usual_wait_s,
+        measuring_time=options.measuring_time or usual_stay_s,
+    )

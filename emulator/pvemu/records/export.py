@@ -30,20 +30,21 @@ def write_ticks_csv(
 ) -> int:
     """Write the ticks, or the first in each `every_s`, and return how many."""
     is_named = len(record.manifest.channels) > 1
+    logged = record.logged_columns
     marks = ["simulated"] * record.manifest.simulated
-    names = [*(["channel"] if is_named else []), *_NUMBERS, "clock_time", "weather_time", *marks]
+    names = [*(["channel"] if is_named else []), *_NUMBERS, "clock_time", "weather_time", *marks, *logged]
     file.write(",".join(names).encode() + b"\n")
     written = 0
     for index in channels:
         last_span = -np.inf
-        for rows in record.tick_chunks(index, startup):
+        for rows in record.tick_chunks(index, startup, logged=True):
             if every_s and len(rows):
                 spans = np.floor(rows["time_s"] / every_s + 1e-9)
                 rows, last_span = rows[np.diff(spans, prepend=last_span) != 0], spans[-1]
             label = [pa.repeat(as_text(record.manifest.channels[index].name), len(rows))] if is_named else []
-            table = pa.table(
-                label + _columns(rows) + [pa.repeat(True, len(rows)) for _ in marks], names=names
-            )
+            last = [pa.repeat(True, len(rows)) for _ in marks]
+            last += [pa.array(np.ascontiguousarray(rows[name]), from_pandas=True) for name in logged]
+            table = pa.table(label + _columns(rows) + last, names=names)
             pyarrow.csv.write_csv(table, file, pyarrow.csv.WriteOptions(include_header=False))
             written += len(rows)
     return written

@@ -6,6 +6,7 @@ from typing import Any
 
 import msgspec
 
+from pvemu.scoring.faults import Fault
 from pvemu.scoring.tally import Tally
 
 FORMAT = 1
@@ -41,6 +42,9 @@ class ChannelFacts(msgspec.Struct, frozen=True, kw_only=True):
     max_current_a: float
     readback_step_v: float
     readback_step_a: float
+    library_sha256: str | None = None
+    """Of the simulated device's tracker, if that is a shared library."""
+    logged_columns: tuple[str, ...] = ()
 
 
 class Manifest(msgspec.Struct, frozen=True, kw_only=True):
@@ -75,6 +79,7 @@ class ChannelState(msgspec.Struct, frozen=True):
     tally: Tally = Tally()
     position: SegmentPosition = SegmentPosition()
     """Where the ticks that the tally covers end."""
+    faults: tuple[Fault, ...] = ()
 
 
 class Checkpoint(msgspec.Struct, frozen=True, kw_only=True):

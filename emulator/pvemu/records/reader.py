@@ -12,8 +12,9 @@ import numpy as np
 from pvemu.errors import InputError, suggest
 from pvemu.events import EVENTS_FILE, Event
 from pvemu.records import layout
+from pvemu.records.faults import TRACES_FILE, FaultSample
 from pvemu.records.layout import Checkpoint, CurveSample, Manifest, Resume
-from pvemu.records.segments import ADDED_COLUMNS, ROW_TYPE, STARTUP, TICKS, Rows, read_stream
+from pvemu.records.segments import ADDED_COLUMNS, ROW_TYPE, STARTUP, TICKS, Rows, read_stream, row_type
 from pvemu.records.summary import Summary, summarise
 from pvemu.safety.restarts import ended_with_alarm
 from pvemu_core.text import read_bytes
@@ -104,9 +105,10 @@ class Record:
         if path.exists():
             stored = read_json(path, Summary)
             return msgspec.structs.replace(stored, record=str(self.folder), simulated=self.manifest.simulated)
-        tallies = [state.tally for state in self.checkpoint.channels]
+        states = self.checkpoint.channels
+        tallies, faults = [state.tally for state in states], [state.faults for state in states]
         cause = "The run is still going on, or was killed."
-        return summarise(self.folder, self.manifest.channels, tallies, "unfinished", cause)
+        return summarise(self.folder, self.manifest.channels, tallies, "unfinished", cause, faults)
 
     @property
     def events(self) -> list[Event]:
@@ -117,6 +119,17 @@ class Record:
     def curves(self) -> list[CurveSample]:
         """A sample of the I-V curves that the run went through."""
         return self._lines(layout.CURVES_FILE, CurveSample)
+
+    @property
+    def fault_samples(self) -> list[FaultSample]:
+        """In a test's record, the seconds around the first faults."""
+        return self._lines(TRACES_FILE, FaultSample)
+
+    @property
+    def logged_columns(self) -> tuple[str, ...]:
+        """The ticks' columns for the variables that `--tracker-log` named."""
+        channels = (facts for part in (self.manifest, *self.resumes) for facts in part.channels)
+        return tuple(dict.fromkeys(name for facts in channels for name in facts.logged_columns))
 
     @property
     def resumes(self) -> list[Resume]:
@@ -137,12 +150,19 @@ class Record:
         """
         import pandas as pd
 
-        ticks = pd.DataFrame(np.concatenate([np.empty(0, ROW_TYPE), *self.tick_chunks(channel, startup)]))
+        chunks = self.tick_chunks(channel, startup, logged=True)
+        ticks = pd.DataFrame(np.concatenate([np.empty(0, row_type(self.logged_columns)), *chunks]))
         has_timestamps = any(part.has_timestamps for part in (self.manifest, *self.resumes))
         return ticks if has_timestamps else ticks.drop(columns=list(ADDED_COLUMNS))
 
-    def tick_chunks(self, channel: int | str = 0, startup: bool = False) -> Iterator[Rows]:
-        """`ticks` as numpy structured arrays, a piece at a time, for runs too long to hold in memory."""
+    def tick_chunks(
+        self, channel: int | str = 0, startup: bool = False, logged: bool = False
+    ) -> Iterator[Rows]:
+        """`ticks` as numpy structured arrays, a piece at a time, for runs too long to hold in memory.
+
+        Args:
+            logged: Include the `logged_columns`.
+        """
         index = self.channel_index(channel)
         try:
             end = None if startup else self.checkpoint.channels[index].position
@@ -150,7 +170,9 @@ class Record:
             end = None
             self.on_damage(str(error))
         folder = layout.channel_folder(self.folder, index)
-        yield from read_stream(folder, STARTUP if startup else TICKS, end, self.on_damage)
+        columns = self.logged_columns
+        for rows in read_stream(folder, STARTUP if startup else TICKS, end, self.on_damage, columns):
+            yield rows if logged or not columns else rows[list(ROW_TYPE.fields or ())].astype(ROW_TYPE)
 
     def plot(self) -> "Figure":
         """The picture of run.png, as a matplotlib figure."""

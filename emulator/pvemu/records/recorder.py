@@ -6,7 +6,7 @@ import math
 import threading
 import time
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from datetime import datetime
 from functools import partial
 from itertools import count
@@ -22,7 +22,7 @@ from pvemu.errors import InputError, SafetyTrip
 from pvemu.events import EVENTS_FILE, Event, append_json
 from pvemu.records import layout
 from pvemu.records.layout import ChannelState, Checkpoint, CurveSample, Manifest
-from pvemu.records.segments import ROW_TYPE, STARTUP, TICKS, SegmentWriter, cut_back
+from pvemu.records.segments import STARTUP, TICKS, SegmentWriter, cut_back, row_type
 from pvemu.records.summary import Summary
 from pvemu.safety.latch import Latch
 
@@ -73,6 +73,7 @@ class Recorder:
         latch: Latch,
         tell: Callable[[Event], None],
         virtual_time: bool,
+        logged_columns: Sequence[tuple[str, ...]] = (),
     ) -> None:
         self.folder, self._latch, self._tell, self._virtual_time = folder, latch, tell, virtual_time
         self._lock = FileLock(folder / layout.LOCK_FILE, thread_local=False)
@@ -95,7 +96,8 @@ class Recorder:
             place = layout.channel_folder(folder, index)
             place.mkdir(exist_ok=True)
             cut_back(place, state.position)
-            self._writers[index, False] = SegmentWriter(place, TICKS, budget_bytes * _TICKS_FRACTION)
+            logged = logged_columns[index] if logged_columns else ()
+            self._writers[index, False] = SegmentWriter(place, TICKS, budget_bytes * _TICKS_FRACTION, logged)
             self._writers[index, True] = SegmentWriter(place, STARTUP, budget_bytes * _STARTUP_FRACTION)
         self._curves_seen: set[tuple[int, ...]] = set()
         self._warnings: set[str] = set()
@@ -175,14 +177,14 @@ class Recorder:
         for index, queue in enumerate(self._batches):
             batches = [queue.popleft() for _ in range(len(queue))]
             for is_startup in (True, False):
-                content = b"".join(
-                    b"".join(batch.rows) for batch in batches if batch.is_startup == is_startup
-                )
-                if content:
-                    for loss in self._writers[index, is_startup].append(np.frombuffer(content, ROW_TYPE)):
+                writer = self._writers[index, is_startup]
+                own = [batch for batch in batches if batch.is_startup == is_startup]
+                if content := b"".join(_packed(batch, bool(writer.logged)) for batch in own):
+                    for loss in writer.append(np.frombuffer(content, row_type(writer.logged))):
                         self._warn("budget", loss)
             if batches:
-                self._states[index] = ChannelState(batches[-1].tally, self._writers[index, False].position)
+                last, position = batches[-1], self._writers[index, False].position
+                self._states[index] = ChannelState(last.tally, position, last.faults)
             for batch in batches:
                 self._sample_curve(index, batch)
 
@@ -226,6 +228,10 @@ class Recorder:
             path = self.folder / layout.CURVES_FILE
             if not path.exists() or path.stat().st_size < self._log_bytes - _CURVE_BYTES:
                 append_json(path, sample)
+
+
+def _packed(batch: Batch, with_logged: bool) -> bytes:
+    return b"".join(map(bytes.__add__, batch.rows, batch.logged) if with_logged else batch.rows)
 
 
 def _drop_middle_events(path: Path, most_bytes: int) -> None:

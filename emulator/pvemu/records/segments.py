@@ -6,6 +6,7 @@ import os
 import re
 import zlib
 from collections.abc import Callable, Iterator
+from functools import cache
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -18,7 +19,6 @@ from pvemu.records.layout import SegmentPosition, write_whole
 
 Rows = NDArray[Any]
 ROW_TYPE = np.dtype([(name, f"<{code}") for name, code in zip(Tick._fields, FIELD_CODES, strict=True)])
-SCHEMA = pa.schema([pa.field(name, pa.from_numpy_dtype(ROW_TYPE[name]), False) for name in Tick._fields])
 ADDED_COLUMNS = Tick._fields[Tick._fields.index("limited") + 1 :]
 """The first release wrote none of these. In its files they read as NaN."""
 TICKS, STARTUP = "ticks", "startup"
@@ -27,13 +27,30 @@ _LARGEST_SEGMENT_BYTES = 32_000_000
 _SEGMENTS_PER_BUDGET = 10
 _CHUNK_BATCHES, _CHUNK_ROWS = 50, 10_000
 _THIN, _THIN_BATCH_ROWS = ".thin.arrows", 600
-_SCHEMAS = [SCHEMA, pa.schema([field for field in SCHEMA if field.name not in ADDED_COLUMNS])]
 _MESSAGE_MARK = b"\xff\xff\xff\xff"
 # Each batch carries the CRC-32 of its own bytes in its custom metadata, which other readers ignore.
 _NO_CHECKSUM, _CHECKSUM = b"crc32=00000000", re.compile(rb"crc32=[0-9a-f]{8}")
 _UNREADABLE = (pa.ArrowException, OSError, EOFError, ValueError)
 _POOL = pa.system_memory_pool()  # the default one keeps the memory that it has used
-_HEADER = SCHEMA.serialize(_POOL).to_pybytes()
+
+
+def row_type(logged: tuple[str, ...]) -> np.dtype[Any]:
+    """A tick, followed by a tracker's logged variables."""
+    return np.dtype([*ROW_TYPE.descr, *((name, "<d") for name in logged)])
+
+
+@cache
+def _schema(kind: np.dtype[Any]) -> Any:
+    return pa.schema([pa.field(name, pa.from_numpy_dtype(kind[name]), False) for name in kind.names or ()])
+
+
+@cache
+def _header(kind: np.dtype[Any]) -> bytes:
+    return bytes(_schema(kind).serialize(_POOL).to_pybytes())
+
+
+SCHEMA = _schema(ROW_TYPE)
+_FIRST_SCHEMA = pa.schema([field for field in SCHEMA if field.name not in ADDED_COLUMNS])
 
 
 def segment_paths(folder: Path, stream: str = TICKS) -> list[Path]:
@@ -45,7 +62,11 @@ def segment_paths(folder: Path, stream: str = TICKS) -> list[Path]:
 
 
 def read_stream(
-    folder: Path, stream: str, end: SegmentPosition | None, on_damage: Callable[[str], None]
+    folder: Path,
+    stream: str,
+    end: SegmentPosition | None,
+    on_damage: Callable[[str], None],
+    logged: tuple[str, ...] = (),
 ) -> Iterator[Rows]:
     """All ticks of a stream. Up to the checkpoint's `end`, no file may be missing or cut short."""
     numbers = [_number(path) for path in segment_paths(folder, stream)]
@@ -56,20 +77,24 @@ def read_stream(
             with contextlib.suppress(FileNotFoundError):
                 is_last = number == end.number and path == whole
                 whole_bytes = end.size_bytes if is_last else path.stat().st_size * (number <= end.number)
-                yield from read_segment(path, whole_bytes, on_damage)
+                yield from read_segment(path, whole_bytes, on_damage, logged)
                 break
         else:
             on_damage(f"{whole}: missing. Its ticks are left out.")
 
 
 def read_segment(
-    path: Path, whole_bytes: int = 0, on_damage: Callable[[str], None] = lambda _: None
+    path: Path,
+    whole_bytes: int = 0,
+    on_damage: Callable[[str], None] = lambda _: None,
+    logged: tuple[str, ...] = (),
 ) -> Iterator[Rows]:
     """A file's ticks, some thousands at a time. Past `whole_bytes`, a kill may have cut it short."""
     content = path.read_bytes()  # at once, since Windows cannot thin a file that is open
-    source, schemas, start = pa.BufferReader(content), _SCHEMAS, 0
+    source, kind, start = pa.BufferReader(content), row_type(logged), 0
+    schemas = [*[_schema(kind)] * bool(logged), SCHEMA, _FIRST_SCHEMA]
     with contextlib.suppress(*_UNREADABLE):
-        if (schema := pa.ipc.read_schema(pa.ipc.read_message(source))) in _SCHEMAS:
+        if (schema := pa.ipc.read_schema(pa.ipc.read_message(source))) in schemas:
             schemas, start = [schema], source.tell()
     good_bytes, batches = start, list[Any]()
     while 0 <= start < len(content):
@@ -80,10 +105,10 @@ def read_segment(
         whole_bytes = max(whole_bytes, start)
         batches.append(batch)
         if len(batches) == _CHUNK_BATCHES or sum(map(len, batches)) >= _CHUNK_ROWS:
-            yield _to_rows(batches)
+            yield _to_rows(batches, kind)
             batches = []
     if batches:
-        yield _to_rows(batches)
+        yield _to_rows(batches, kind)
     if good_bytes < whole_bytes:
         percent = 100 * (1 - good_bytes / whole_bytes)
         on_damage(f"{path}: damaged. {percent:.3g} % of it cannot be read, and those ticks are left out.")
@@ -107,7 +132,8 @@ def _batch_at(start: int, content: bytes, source: Any, schemas: list[Any]) -> An
 class SegmentWriter:
     """Appends ticks to one stream, starting a new file now and then, within a disk budget."""
 
-    def __init__(self, folder: Path, stream: str, budget_bytes: float) -> None:
+    def __init__(self, folder: Path, stream: str, budget_bytes: float, logged: tuple[str, ...] = ()) -> None:
+        self.logged = logged
         self._folder, self._stream, self._budget_bytes = folder, stream, budget_bytes
         self._segment_bytes = min(_LARGEST_SEGMENT_BYTES, budget_bytes / _SEGMENTS_PER_BUDGET)
         self._file: BinaryIO | None = None
@@ -119,7 +145,7 @@ class SegmentWriter:
     def append(self, rows: Rows) -> list[str]:
         """Write `rows` through to the disk. Returns a sentence for each kind of loss to the budget."""
         losses: list[str] = []
-        rows_per_write = int(self._segment_bytes / 2 / ROW_TYPE.itemsize)
+        rows_per_write = int(self._segment_bytes / 2 / rows.itemsize)
         for start in range(0, len(rows), rows_per_write):
             content = _encode(rows[start : start + rows_per_write])
             if self._file is None or self.position.size_bytes + len(content) > self._segment_bytes:
@@ -127,7 +153,7 @@ class SegmentWriter:
                 losses += self._make_room()
                 self.position = SegmentPosition(self.position.number + 1)
                 self._file = _path(self._folder, self._stream, self.position.number).open("xb")
-                content = _HEADER + content
+                content = _header(rows.dtype) + content
             self._file.write(content)
             self._file.flush()
             self.position = SegmentPosition(self.position.number, self.position.size_bytes + len(content))
@@ -148,7 +174,7 @@ class SegmentWriter:
         losses = []
         for path in [path for path in sizes if not path.name.endswith(_THIN)]:
             if excess_bytes > 0:
-                excess_bytes -= sizes[path] - _thin(path)
+                excess_bytes -= sizes[path] - _thin(path, self.logged)
                 losses.append(
                     "The disk budget is reached: the oldest ticks are being thinned to one a second."
                 )
@@ -172,16 +198,16 @@ def cut_back(folder: Path, position: SegmentPosition) -> None:
             os.truncate(path, position.size_bytes)
 
 
-def _thin(path: Path) -> int:
+def _thin(path: Path, logged: tuple[str, ...]) -> int:
     """Keep each second's first tick, and return the new size."""
-    parts, last_second = [np.empty(0, ROW_TYPE)], -np.inf
-    for rows in read_segment(path):
+    parts, last_second = [np.empty(0, row_type(logged))], -np.inf
+    for rows in read_segment(path, logged=logged):
         seconds = np.floor(rows["time_s"])
         parts.append(rows[np.diff(seconds, prepend=last_second) > 0])
         last_second = seconds[-1]
     kept = np.concatenate(parts)
     batches = (kept[start : start + _THIN_BATCH_ROWS] for start in range(0, len(kept), _THIN_BATCH_ROWS))
-    content = b"".join([_HEADER, *map(_encode, batches)])
+    content = b"".join([_header(kept.dtype), *map(_encode, batches)])
     with contextlib.suppress(PermissionError):
         write_whole(path.with_suffix(_THIN), content)
         path.unlink()
@@ -198,32 +224,32 @@ def _number(path: Path) -> int:
 
 # Both conversions go through raw buffers: pyarrow's usual ones import pandas, which would stall the loop.
 def _encode(rows: Rows) -> bytes:
-    columns = []
-    for field in SCHEMA:
+    columns, schema = [], _schema(rows.dtype)
+    for field in schema:
         values = rows[field.name]
         data = (
             np.packbits(values, bitorder="little") if values.dtype == bool else np.ascontiguousarray(values)
         )
         columns.append(pa.Array.from_buffers(field.type, len(rows), [None, pa.py_buffer(data)]))
     sink = io.BytesIO()
-    writer = pa.ipc.new_stream(sink, SCHEMA)
-    writer.write_batch(pa.RecordBatch.from_arrays(columns, schema=SCHEMA), {"pvemu": _NO_CHECKSUM})
-    return _with_checksum(sink.getvalue()[len(_HEADER) :])
+    writer = pa.ipc.new_stream(sink, schema)
+    writer.write_batch(pa.RecordBatch.from_arrays(columns, schema=schema), {"pvemu": _NO_CHECKSUM})
+    return _with_checksum(sink.getvalue()[len(_header(rows.dtype)) :])
 
 
 def _with_checksum(message: bytes) -> bytes:
     return message.replace(_NO_CHECKSUM, b"crc32=%08x" % zlib.crc32(message), 1)
 
 
-def _to_rows(batches: list[Any]) -> Rows:
+def _to_rows(batches: list[Any], kind: np.dtype[Any]) -> Rows:
     table = pa.Table.from_batches(batches).combine_chunks(_POOL)
-    rows = np.empty(table.num_rows, ROW_TYPE)
-    for name in Tick._fields if len(rows) else ():
+    rows = np.empty(table.num_rows, kind)
+    for name in (kind.names or ()) if len(rows) else ():
         data = table[name].chunk(0).buffers()[1] if name in table.schema.names else None
         if data is None:
             rows[name] = np.nan
-        elif ROW_TYPE[name].kind == "b":
+        elif kind[name].kind == "b":
             rows[name] = np.unpackbits(np.frombuffer(data, np.uint8), count=len(rows), bitorder="little")
         else:
-            rows[name] = np.frombuffer(data, ROW_TYPE[name], len(rows))
+            rows[name] = np.frombuffer(data, kind[name], len(rows))
     return rows

@@ -5,7 +5,9 @@ from pathlib import Path
 
 import msgspec
 
+from pvemu.records.faults import faults_text, in_view_of, merged
 from pvemu.records.layout import FORMAT, ChannelFacts
+from pvemu.scoring.faults import Fault
 from pvemu.scoring.grader import Score, channel_score, score
 from pvemu.scoring.tally import Tally
 from pvemu_core.notebook import html_table
@@ -14,6 +16,7 @@ from pvemu_core.notebook import html_table
 class ChannelScore(Score, frozen=True, kw_only=True):
     name: str
     rate_hz: float
+    faults: tuple[Fault, ...] = ()
 
 
 class Summary(Score, frozen=True, kw_only=True):
@@ -33,6 +36,7 @@ class Summary(Score, frozen=True, kw_only=True):
     channels: tuple[ChannelScore, ...]
     simulated: bool = False
     ripple_note: str = ""
+    faults: tuple[Fault, ...] = ()
 
     def __repr__(self) -> str:
         percent, points = self.mppt_efficiency_percent, self.uncertainty_points
@@ -44,20 +48,29 @@ class Summary(Score, frozen=True, kw_only=True):
         fields = msgspec.structs.asdict(self).items()
         rows = [(name, value) for name, value in fields if isinstance(value, float | str)]
         remarks = [("", text) for text in (*self.doubts, *self.observations)]
+        rows += [("faults", faults_text(self.faults))] * bool(self.faults)
         return html_table("Simulated run" if self.simulated else "Run", [*rows, *remarks])
 
 
 def summarise(
-    record: Path, channels: Sequence[ChannelFacts], tallies: Sequence[Tally], outcome: str, cause: str
+    record: Path,
+    channels: Sequence[ChannelFacts],
+    tallies: Sequence[Tally],
+    outcome: str,
+    cause: str,
+    faults: Sequence[tuple[Fault, ...]] = (),
 ) -> Summary:
     joint = score(tallies, [facts.name for facts in channels], any(facts.meter for facts in channels))
+    faults = faults or [()] * len(channels)
+    joint = in_view_of(all_faults := merged(fault for own in faults for fault in own), joint)
     apart = [
         ChannelScore(
             name=facts.name,
             rate_hz=facts.rate_hz,
-            **msgspec.structs.asdict(channel_score(tally) if len(channels) > 1 else joint),
+            faults=own,
+            **msgspec.structs.asdict(in_view_of(own, channel_score(tally)) if len(channels) > 1 else joint),
         )
-        for facts, tally in zip(channels, tallies, strict=True)
+        for facts, tally, own in zip(channels, tallies, faults, strict=True)
     ]
     return Summary(
         outcome=outcome,
@@ -65,6 +78,7 @@ def summarise(
         rate_hz=min(facts.rate_hz for facts in channels),
         record=str(record),
         channels=tuple(apart),
+        faults=all_faults,
         ripple_note=""
         if joint.mppt_efficiency_percent is None
         else ripple_note([joint.ripple_loss_points], channels),

@@ -47,12 +47,15 @@ class FaultReport(NamedTuple):
     traces: dict[FaultKind, FaultTrace]
 
 
+def running_limits(reference: Curve, start_delay_s: float = 0.0) -> FaultLimits:
+    """For the faults that show at the terminals."""
+    return FaultLimits(useful_w=_USEFUL_OF_PMP * reference.pmp, start_s=_PATIENCE_S + start_delay_s)
+
+
 def fault_limits(
     settings: SimSettings, reference: Curve, converter: Converter | None, inputs: Inputs
 ) -> FaultLimits:
-    limits = FaultLimits(
-        useful_w=_USEFUL_OF_PMP * reference.pmp, start_s=_PATIENCE_S + settings.inverter_start_delay
-    )
+    limits = running_limits(reference, settings.inverter_start_delay)
     if converter:
         full_a = max(reference.isc, converter.battery.full_a)
         limits.input_v = _OVER_VOC * reference.voc if converter.may_reverse else math.inf
@@ -75,7 +78,11 @@ class FaultLog:
         self._rows: dict[FaultKind, Floats] = {}
         watch.signal_count, watch.trace_due_s = len(names), math.inf
         watch.last_s[:] = [-math.inf] * KIND_COUNT
-        watch.lowest[:], watch.highest[:] = [math.inf] * MOST_SIGNALS, [-math.inf] * MOST_SIGNALS
+        self.clear_row()
+
+    def clear_row(self) -> None:
+        """Forget the extremes since the last row, which a device that starts afresh did not cause."""
+        self._watch.lowest[:], self._watch.highest[:] = [math.inf] * MOST_SIGNALS, [-math.inf] * MOST_SIGNALS
 
     def expect(self, curve: Curve) -> None:
         """Judge the device against this curve from now on."""
@@ -109,6 +116,8 @@ class FaultLog:
         return report
 
     def total(self, origin_s: float) -> tuple[Fault, ...]:
+        if not (self._earlier or any(self._watch.counts[:])):  # the usual case, in each batch
+            return ()
         total = dict(self._earlier)
         for fault in self._recent():
             if fault.kind in total:

@@ -3,6 +3,7 @@
 import ctypes
 import math
 import random
+import struct
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -120,15 +121,34 @@ class Simulator:
         self._connect_device()
 
     def set_battery(
-        self, *, connected: bool | None = None, charge: float | None = None, load_a: float | None = None
+        self,
+        *,
+        connected: bool | None = None,
+        charge: float | None = None,
+        load_a: float | None = None,
+        capacity_amp_s: float | None = None,
     ) -> None:
-        """Change what is on the converter's output, even with the output on. A full battery has charge 1."""
+        """Change what is on the converter's output, even with the output on. A full battery has charge 1.
+
+        The capacity holds until the output next goes on.
+        """
         if self._settings.device_model().converter == "voltage":
             raise InputError("This simulated device has no battery. Give --converter buck or boost.")
         self._catch_up()
-        for field, value in (("is_connected", connected), ("charge", charge), ("load_a", load_a)):
+        given = {
+            "is_connected": connected,
+            "charge": charge,
+            "load_a": load_a,
+            "capacity_amp_s": capacity_amp_s,
+        }
+        for field, value in given.items():
             if value is not None:
                 setattr(self._circuit.converter.battery, field, value)
+
+    @property
+    def full_charge_a(self) -> float:
+        """The charging current at the reference curve's maximum power."""
+        return self._circuit.converter.battery.full_a
 
     def take_faults(self, origin_s: float = 0.0) -> FaultReport:
         """Since the last call, with a trace of each kind's first. Times count from the clock's `origin_s`."""
@@ -143,6 +163,10 @@ class Simulator:
         addresses = self._library.logged_addresses if self._library else ()
         pairs = zip(self._settings.tracker_log, addresses, strict=True)
         return {name: ctypes.c_double.from_address(address).value for name, address in pairs}
+
+    def packed_logged(self) -> bytes:
+        values = self.logged_values().values()
+        return struct.pack(f"<{len(values)}d", *values)
 
     def switch(self, on: bool) -> None:
         """Off drops the terminals to zero at once. A tripped supply stays off."""
@@ -219,6 +243,7 @@ class Simulator:
         circuit.input_w = circuit.output_w = 0.0
         circuit.for_period = circuit.for_window = circuit.for_row = Integrals()
         watch = circuit.watch
+        self._faults.clear_row()
         watch.is_on = self._load.kind == "inverter"
         watch.drawn_s = watch.idle_s = watch.collapsed_s = watch.lasting_a = watch.battery_a = 0.0
         circuit.connected_at_s = circuit.window_from_s = circuit.time_s

@@ -10,13 +10,15 @@ _OPTIONS = (
     ("--quick", None, "the short form, marked as such"),
     ("--dc-power", "W", "the device's rated DC power, for each input"),
     ("--mpp-voltage", "V", "its rated MPP voltage"),
-    ("--min-mpp-voltage", "V", "the bottom of its MPP range, for the static test"),
+    ("--min-mpp-voltage", "V", "the bottom of its MPP range, for the static test; a limit in the range test"),
     ("--max-mpp-voltage", "V", "the top of that range"),
     ("--technology", "NAME", "the EN 50530 curve used without --module: c-si (the default) or thin-film"),
     ("--settling-time", "S", "unscored seconds before each step"),
     ("--measuring-time", "S", "scored seconds of each static or shaded step"),
     ("--patterns", "LIST", "the shading test's patterns, as in half-string,cloud:0.8 (default: all)"),
     ("--scan-wait", "S", "time between the device's scans, such as 10m; fixed shade then waits for one"),
+    ("--situations", "LIST", "the robustness test's situations, as in night,cut-off (default: all)"),
+    ("--runs", "N", "run a simulated test with N seeds, and give the mean with a measured ±"),
 )
 _LIMITS = (
     ("--min-efficiency", "PERCENT", "each headline MPPT efficiency"),
@@ -30,6 +32,11 @@ _LIMITS = (
     ("--min-conversion-efficiency", "PERCENT", "AC over DC energy; needs --meter"),
     ("--min-overall-efficiency", "PERCENT", "AC over available energy; needs --meter"),
     ("--max-time-to-peak", "S", "to reach the global peak, in every shaded step"),
+    ("--start-voltage", "V", "the range test: the device must start at this voltage"),
+    ("--start-delay", "S", "it must start within this time"),
+    ("--max-input-power", "W", "it must draw this much power before it limits"),
+    ("--max-input-current", "A", "it must draw this much current before it limits"),
+    ("--stop-power", "W", "it must keep running down to this power"),
 )
 
 

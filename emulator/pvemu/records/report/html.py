@@ -6,6 +6,7 @@ import warnings
 from datetime import timedelta
 from typing import TYPE_CHECKING
 
+from pvemu.records.faults import faults_text
 from pvemu.records.reader import Record
 from pvemu.records.report.content import Run, build_report
 from pvemu.records.report.results import Figure
@@ -19,6 +20,7 @@ def render_html(record: Record, baseline: Record | None = None) -> str:
     """The page for any record, or for its comparison with an earlier `baseline`."""
     from jinja2 import Environment, PackageLoader, StrictUndefined
 
+    from pvemu.records.report.device_charts import device_charts
     from pvemu.records.report.score_charts import score_charts
     from pvemu.records.report.tick_charts import MOST_CHANNELS_DRAWN, tick_charts
 
@@ -35,13 +37,13 @@ def render_html(record: Record, baseline: Record | None = None) -> str:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.globals.update(parts_text=advice.parts_text)
+    environment.globals.update(parts_text=advice.parts_text, faults_text=faults_text)
     environment.filters.update(number=_number, clock=_clock, picture=_data_uri)
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph")  # a name in a script that the plots' font lacks
         return environment.get_template("report.html").render(
             report=report,
-            runs=[(run, tick_charts(source, run)) for run, source in runs],
+            runs=[(run, device_charts(source, run.test), tick_charts(source, run)) for run, source in runs],
             score_charts=score_charts([run.test for run, _ in runs if run.test]),
             figure_grids=_figure_grids,
             damage=damage,

@@ -3,14 +3,16 @@
 import re
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
+from pvemu.records.faults import faults_text
 from pvemu.records.report.content import Report, Run
 from pvemu.records.report.results import Results, Status
+from pvemu.scoring.faults import Fault
 
 _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
 def render_junit(report: Report) -> str:
-    """A missed limit is a failure. What is invalid or was not measured is an error, never a skip."""
+    """A missed limit or a harmful fault is a failure. What is invalid or not measured is an error."""
     root = Element("testsuites", name="pvemu")
     root.extend(_suite(run) for run in (report.baseline, report) if run)
     for element in (root, *root):
@@ -37,6 +39,7 @@ def _suite(run: Run) -> Element:
         status = "not measured"
     text = " ".join((_efficiency(summary.mppt_efficiency_percent), summary.cause, *summary.doubts))
     _add_case(suite, "Run", "MPPT efficiency", status, text, summary.duration_s)
+    _add_faults(suite, "Run", summary.faults)
     return suite
 
 
@@ -45,11 +48,19 @@ def _add_test(suite: Element, test: Results) -> None:
     for step in test.steps:
         # A step's own limits are cases of their own, so that no failure counts twice.
         status = "measured" if step.status == "failed" else step.status
-        text = " ".join((_efficiency(step.mppt_efficiency_percent), *step.doubts))
+        found = " ".join(f"{label}: {text}." for label, text in test.range_rows if step.test == "range")
+        text = " ".join((found or _efficiency(step.mppt_efficiency_percent), *step.doubts))
         _add_case(suite, step.table, f"{step.number}. {step.name}", status, text, step.duration_s)
+        _add_faults(suite, f"{step.number}. {step.name}", step.faults)
     for check in test.checks:
         name = f"{check.subject} ({check.key})"
         _add_case(suite, "Limits", name, check.status, f"{check.finding}; the limit is {check.demand}.", 0.0)
+
+
+def _add_faults(suite: Element, place: str, faults: tuple[Fault, ...]) -> None:
+    for fault in faults:
+        status: Status = "failed" if fault.fails_test else "measured"
+        _add_case(suite, "Faults", f"{place}: {fault.kind}", status, faults_text([fault]), 0.0)
 
 
 def _efficiency(percent: float | None) -> str:

@@ -5,15 +5,19 @@ from typing import Literal
 import msgspec
 
 from pvemu.model.inverter_efficiency import TwoPieceEfficiency
+from pvemu.records.faults import faults_text
 from pvemu.records.layout import FORMAT
 from pvemu.records.reader import Record, read_json
+from pvemu.records.report.operating_range import QUANTITIES, Edge
+from pvemu.records.report.sandia import SandiaModel
 from pvemu.scoring.device import DeviceBehaviour
+from pvemu.scoring.faults import Fault
 from pvemu.scoring.grader import Fidelity, Score
 from pvemu.scoring.timing import SupplyTiming
 from pvemu_core.notebook import html_table
 
 RESULTS_FILE = "results.json"
-TestKind = Literal["static", "dynamic", "shading", "own"]
+TestKind = Literal["static", "dynamic", "shading", "range", "robustness", "own"]
 Status = Literal["passed", "failed", "invalid", "not measured", "measured", "limited"]
 """`measured` is a valid score that has no limit. `limited` is no score: the device limited its own power."""
 Verdict = Literal["passed", "failed", "invalid", "incomplete", "measured"]
@@ -78,6 +82,17 @@ class StepResult(msgspec.Struct, frozen=True, kw_only=True):
     supply_timing: SupplyTiming | None = None
     device_behaviour: DeviceBehaviour | None = None
     observations: tuple[str, ...] = ()
+    mean_voltage_v: float | None = None
+    faults: tuple[Fault, ...] = ()
+    """Including those of the settling. Their times are the run's."""
+    edges: dict[str, Edge] = {}
+    """What the range test found, by the keys of `operating_range`."""
+    runs_percent: tuple[float, ...] = ()
+    """The MPPT efficiency in each run, where there were several."""
+
+    @property
+    def has_harmful_fault(self) -> bool:
+        return any(fault.fails_test for fault in self.faults)
 
     @property
     def title(self) -> str:
@@ -85,6 +100,10 @@ class StepResult(msgspec.Struct, frozen=True, kw_only=True):
 
     @property
     def finding(self) -> str:
+        if self.test == "range":
+            return f"{sum(edge.is_reached for edge in self.edges.values())} of {len(QUANTITIES)} values found"
+        if self.test == "robustness" or self.has_harmful_fault:
+            return faults_text(self.faults) or "no fault"
         if self.limited_power_w:
             return f"the device limits its power to {self.limited_power_w:.4g} W"
         if self.mppt_efficiency_percent is None:
@@ -135,15 +154,20 @@ class Check(msgspec.Struct, frozen=True, kw_only=True):
     status: Status
     is_marginal: bool = False
     """Whether the value is nearer to the limit than its uncertainty."""
+    is_upper: bool | None = None
+    """Whether the limit is the most that is allowed. None leaves that to the key."""
 
     @property
     def demand(self) -> str:
-        return f"{'at least' if self.key.startswith('min_') else 'at most'} {self.limit:g} {self.unit}"
+        is_upper = not self.key.startswith("min_") if self.is_upper is None else self.is_upper
+        return f"{'at most' if is_upper else 'at least'} {self.limit:g} {self.unit}"
 
     @property
     def finding(self) -> str:
         if self.value is not None:
             return f"{self.value:.3f} {self.unit}"
+        if self.is_upper is not None and self.status != "not measured":
+            return "not reached"
         return {"not measured": "not measured", "failed": "never reached"}.get(self.status, "no score")
 
 
@@ -170,6 +194,14 @@ class Results(msgspec.Struct, frozen=True, kw_only=True):
     reason: str
     mppt_efficiency_percent: float | None
     """The lowest of the headline figures."""
+    uncertainty_points: float | None = None
+    """Of that figure."""
+    runs: int = 1
+    faults: tuple[Fault, ...] = ()
+    """Of all steps together."""
+    operating_range: dict[str, float | None] | None = None
+    """What the range test found. A value is None where it was not reached."""
+    sandia: SandiaModel | None = None
     duration_s: float
     """As planned."""
     notes: tuple[str, ...]
@@ -181,7 +213,8 @@ class Results(msgspec.Struct, frozen=True, kw_only=True):
 
     @property
     def title(self) -> str:
-        return self.name + " (quick form)" * self.quick + ", SIMULATED" * self.simulated
+        runs = f", mean of {self.runs} runs" * (self.runs > 1)
+        return self.name + " (quick form)" * self.quick + runs + ", SIMULATED" * self.simulated
 
     @property
     def verdict_line(self) -> str:
@@ -201,7 +234,7 @@ class Results(msgspec.Struct, frozen=True, kw_only=True):
 
     @property
     def exit_code(self) -> int:
-        """1 for a missed limit, and 3 where there are limits and the bench could not judge them all."""
+        """1 for a missed limit or a harmful fault, and 3 where the bench could not judge every limit."""
         if self.verdict == "failed":
             return 1
         return 3 if self.checks and self.verdict != "passed" else 0
@@ -210,6 +243,19 @@ class Results(msgspec.Struct, frozen=True, kw_only=True):
     def observations(self) -> tuple[str, ...]:
         """Of the supply and the device, as of the last step that was measured."""
         return next((step.observations for step in reversed(self.steps) if step.observations), ())
+
+    @property
+    def edges(self) -> dict[str, Edge]:
+        return next((step.edges for step in self.steps if step.edges), {})
+
+    @property
+    def range_rows(self) -> list[tuple[str, str]]:
+        """The operating range in words."""
+        return [
+            (quantity.label, self.edges[key].text(key) if key in self.edges else "not measured")
+            for key, quantity in QUANTITIES.items()
+            if self.operating_range
+        ]
 
     def steps_of(self, table: str) -> list[StepResult]:
         return [step for step in self.steps if step.table == table]

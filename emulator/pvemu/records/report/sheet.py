@@ -8,7 +8,9 @@ from typing import Any
 from msgspec.structs import asdict
 
 from pvemu.records.export import as_text
+from pvemu.records.faults import faults_text
 from pvemu.records.report.content import Report, Run
+from pvemu.records.report.operating_range import QUANTITIES
 
 _COLUMNS = (
     "run", "device", "row", "table", "name", "channel", "status", "value", "unit", "limit",
@@ -17,6 +19,7 @@ _COLUMNS = (
     "time_to_peak_s", "at_peak_percent", "rms_distance_percent", "ticks", "missed_deadlines",
     "readback_step_v", "readback_step_a", "fidelity", "remarks", "serial_number", "operator",
     "cycle_spread_points", "scanned", "simulated", "limited_power_w", "ripple_loss_points",
+    "faults",
 )  # fmt: skip
 
 
@@ -32,6 +35,7 @@ def render_csv(report: Report) -> str:
             cells |= {
                 "serial_number": run.serial_number,
                 "operator": run.operator,
+                "faults": faults_text(row.get("faults", ())),
                 "simulated": run.summary.simulated,
             }
             writer.writerow({key: _cell(value) for key, value in cells.items()})
@@ -52,7 +56,16 @@ def _rows(run: Run) -> Iterator[dict[str, Any]]:
             yield {**asdict(channel), "row": "channel", "name": "", "channel": channel.name}
         return
     remarks = " ".join((test.reason, *test.notes))
-    yield {"row": "verdict", "name": test.title, "status": test.verdict, "remarks": remarks}
+    yield {
+        "row": "verdict",
+        "name": test.title,
+        "status": test.verdict,
+        "remarks": remarks,
+        "faults": test.faults,
+    }
+    for key, value in (test.operating_range or {}).items():
+        text = test.edges[key].text(key) if key in test.edges else "not measured"
+        yield {"row": "range", "name": key, "value": value, "unit": QUANTITIES[key].unit, "remarks": text}
     for figure in test.figures:
         yield {**asdict(figure), "row": "figure", "name": figure.label}
         for name, percent in figure.channels.items():
