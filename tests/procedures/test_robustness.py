@@ -8,7 +8,6 @@ from xml.etree import ElementTree
 import numpy as np
 import pytest
 
-from pvemu.bench.emulator import Emulator
 from pvemu.bench.fault_counter import FaultCounter
 from pvemu.catalog.loading import load_module
 from pvemu.control.batch import Batch
@@ -87,13 +86,15 @@ def test_overcharging_fails_a_test_and_is_not_blamed_on_the_battery(score, libra
         assert "did not keep to the battery's limits" in scored.doubts[0]
 
 
-def test_a_resumed_run_keeps_its_faults(library, tmp_path):
-    bench = BUCK | {"tracker": f"{library}:drags_down", "irradiance": 1000, "virtual_time": True}
-    with Emulator(**bench, duration=20, out=tmp_path) as first:
-        (before,) = [fault for fault in first.wait().faults if fault.kind == "restart"]
-    with Emulator(**bench, duration=40, resume=tmp_path) as second:
-        (after,) = [fault for fault in second.wait().faults if fault.kind == "restart"]
-    assert (after.count, after.first_time_s) == (2 * before.count, before.first_time_s)
+def test_a_resumed_run_keeps_its_faults(cli, library):
+    flags = [f"--{key.replace('_', '-')}={value}" for key, value in BUCK.items()]
+    flags += ["--tracker", f"{library}:drags_down", "--irradiance", 1000, "--virtual-time", "--no-plot"]
+    first = cli("run", *flags, "--duration", 20)
+    assert "restart from" in first.out
+    (before,) = [fault for fault in Record("runs").summary.faults if fault.kind == "restart"]
+    faults = cli("run", "--resume", "runs", "--duration", 40, "--json").json["faults"]
+    (after,) = [fault for fault in faults if fault["kind"] == "restart"]
+    assert (after["count"], after["first_time_s"]) == (2 * before.count, before.first_time_s)
 
 
 def test_the_terminals_of_a_real_bench_show_restarts_collapse_and_no_start():

@@ -37,15 +37,15 @@ def test_runs_give_the_mean_of_the_seeds_and_its_confidence_interval(score):
 def test_rows_are_ranked_and_the_same_on_a_dask_cluster(cli, ramp, library):
     from distributed import LocalCluster
 
-    vary = {"mended": [0, 1], "seed": [1, 2]}
+    vary = {"mended": [0, 1], "battery": [24, 25]}
     bench = {"module": MODULE, "supply": "ideal", "converter": "buck", "battery": 24, "tracker_period": 0.05}
     bench["tracker"] = f"{library}:walks_off"
     with ThreadPoolExecutor(1) as executor:
-        frame = pvemu.tune(ramp, vary, executor=executor, runs=2, **bench)
+        frame = pvemu.tune(ramp, vary, executor=executor, runs=5, **bench)
     assert list(frame["mended"]) == [1, 1, 0, 0]
     assert list(frame["within_noise"][[0, 2, 3]]) == [True, False, False]
     flags = [f"--{key.replace('_', '-')}={value}" for key, value in bench.items()]
-    flags += ["--vary", "mended=0,1", "--vary", "seed=1,2", "--runs", "2", "--json"]
+    flags += ["--vary", "mended=0,1", "--vary", "battery=24,25", "--runs", "5", "--json"]
     loopback = {"protocol": "tcp", "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
     with LocalCluster(n_workers=1, threads_per_worker=1, processes=False, **loopback) as cluster:
         result = cli("tune", str(ramp), *flags, "--dask", cluster.scheduler_address)
