@@ -6,10 +6,10 @@ import numpy as np
 from msgspec.structs import replace
 
 from pvemu.control.batch import Batch
+from pvemu.faults import Fault, FaultKind
 from pvemu.model.curve import Curve
 from pvemu.records.faults import merged
 from pvemu.records.segments import ROW_TYPE
-from pvemu.scoring.faults import Fault, FaultKind
 from pvemu.simulation import fault_watch
 from pvemu.simulation.fault_log import FaultLog, FaultReport, running_limits
 from pvemu.simulation.simulator import Simulator

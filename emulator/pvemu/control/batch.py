@@ -7,9 +7,9 @@ from dataclasses import dataclass
 
 from pvemu.control.scene import Scene
 from pvemu.control.tick import PACKED_TICK
+from pvemu.faults import Fault
 from pvemu.model.curve import Curve
 from pvemu.safety.limits import Limits
-from pvemu.scoring.faults import Fault
 from pvemu.scoring.tally import Tally
 
 BATCH_S = 0.25

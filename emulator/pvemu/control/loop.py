@@ -233,7 +233,8 @@ class Loop:
             self._deadline_s += self.check_slots * self.period_s
 
     def _sleeper(self) -> Callable[[float], None]:
-        return self.clock.sleep_until if self.period_s <= _LONGEST_SLEEP_S else self._sleep_watchfully
+        is_long = self.period_s > _LONGEST_SLEEP_S and isinstance(self.clock, RealClock)
+        return self._sleep_watchfully if is_long else self.clock.sleep_until
 
     def _sleep_watchfully(self, deadline_s: float) -> None:
         while not self.latch.cause and deadline_s - self.clock.now() > _LONGEST_SLEEP_S:

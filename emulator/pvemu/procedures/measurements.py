@@ -4,12 +4,12 @@ from collections.abc import Sequence
 
 import msgspec
 
+from pvemu.faults import Fault
 from pvemu.procedures.plan import Step
 from pvemu.records.faults import in_view_of, merged
 from pvemu.records.layout import FORMAT, ChannelFacts
 from pvemu.records.report.operating_range import Edge
 from pvemu.records.report.results import PeakSearch, StepResult
-from pvemu.scoring.faults import Fault
 from pvemu.scoring.grader import channel_score, score
 from pvemu.scoring.tally import Tally
 

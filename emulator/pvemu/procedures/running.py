@@ -18,6 +18,7 @@ from pvemu.bench.settings import BenchSettings, ChannelSettings
 from pvemu.control.scene import Scene
 from pvemu.errors import InputError, SafetyTrip
 from pvemu.events import Event, append_json
+from pvemu.faults import Fault
 from pvemu.procedures.figures import efficiency_curves, sandia_model
 from pvemu.procedures.judging import judge, refuse_idle_limits, why_lost
 from pvemu.procedures.measurements import PROGRESS_FILE, Measurement, Progress, scored, unmeasured
@@ -33,7 +34,6 @@ from pvemu.records.reader import Record, read_json
 from pvemu.records.report.results import RESULTS_FILE, Results, StepResult
 from pvemu.records.report.sandia import SANDIA_FILE
 from pvemu.records.summary import ripple_note
-from pvemu.scoring.faults import Fault
 from pvemu.simulation.fault_log import FaultTrace
 
 VIRTUAL_RATE_HZ = 100.0

@@ -149,7 +149,11 @@ def _irradiance_for(array: Array, step: Step, rated_w: float) -> float:
         raise InputError(f"{step.power_percent:g} % power would take over {high:g} W/m². Ask for less.")
     for _ in range(_BISECTIONS):
         middle = (low + high) / 2
-        low, high = (middle, high) if array.at(middle, step.cell_temp_c).pmp < (1 - 1e-12) * wanted_w else (low, middle)
+        low, high = (
+            (middle, high)
+            if array.at(middle, step.cell_temp_c).pmp < (1 - 1e-12) * wanted_w
+            else (low, middle)
+        )
     return high
 
 

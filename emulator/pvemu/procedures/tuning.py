@@ -17,11 +17,11 @@ from pvemu.bench.bench_file import load_bench
 from pvemu.bench.python_objects import PythonObjects
 from pvemu.bench.settings import BenchSettings
 from pvemu.errors import InputError, suggest
+from pvemu.faults import Fault
 from pvemu.procedures.judging import judge, refuse_idle_limits
 from pvemu.procedures.plan import Plan
 from pvemu.procedures.planning import plan_test
 from pvemu.procedures.repeats import Job, Outcome, jobs_for, mean_steps, run_jobs, with_sim
-from pvemu.scoring.faults import Fault
 from pvemu.simulation.sim_settings import SimSettings
 from pvemu_core.settings import Override
 

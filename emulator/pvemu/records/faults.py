@@ -5,7 +5,7 @@ from typing import TypeVar
 
 import msgspec
 
-from pvemu.scoring.faults import FAULT_KINDS, WORST_UNITS, Fault, FaultKind
+from pvemu.faults import FAULT_KINDS, WORST_UNITS, Fault, FaultKind
 from pvemu.scoring.grader import Score
 
 TRACES_FILE = "faults.jsonl"

@@ -6,7 +6,7 @@ from typing import Any
 
 import msgspec
 
-from pvemu.scoring.faults import Fault
+from pvemu.faults import Fault
 from pvemu.scoring.tally import Tally
 
 FORMAT = 1

@@ -5,9 +5,9 @@ from pathlib import Path
 
 import msgspec
 
+from pvemu.faults import Fault
 from pvemu.records.faults import faults_text, in_view_of, merged
 from pvemu.records.layout import FORMAT, ChannelFacts
-from pvemu.scoring.faults import Fault
 from pvemu.scoring.grader import Score, channel_score, score
 from pvemu.scoring.tally import Tally
 from pvemu_core.notebook import html_table

@@ -68,7 +68,9 @@ class ModuleCheck:
         """
         for warmer_k in (0.0, _WARMER_K):  # a hot module takes too much at the first voltage
             held_v = module.dark_voltage(LOW_CURRENT * module.isc, module.cell_temp + warmer_k)
-            coldest_c, volts, amps = self._coldest_look(module, min(held_v, self._limits.voltage_v), refresh_s)
+            coldest_c, volts, amps = self._coldest_look(
+                module, min(held_v, self._limits.voltage_v), refresh_s
+            )
             if coldest_c < math.inf:
                 return coldest_c
             if module.temperature_at(volts, amps) < module.cell_temp - _COLDER_K:
@@ -82,7 +84,11 @@ class ModuleCheck:
         """With the last reading. The current into a capacitor makes the module look warmer than it is."""
         most_a = min(CHARGING_CURRENT * module.isc, self._limits.current_a)
         self.set(held_v, most_a)
-        until_s, coldest_c, recent = self._clock.now() + _LONGEST_S / 3, math.inf, deque[tuple[float, float]]()
+        until_s, coldest_c, recent = (
+            self._clock.now() + _LONGEST_S / 3,
+            math.inf,
+            deque[tuple[float, float]](),
+        )
         volts = amps = 0.0
         while (now_s := self._clock.now()) < until_s:
             volts, amps = self.read()

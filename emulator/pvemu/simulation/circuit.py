@@ -129,7 +129,7 @@ class Circuit(Structure):
 
 @kernel
 def run(circuits: Annotated[Any, numba.from_dtype(np.dtype(Circuit))[::1]], until_s: float) -> int:
-    """Integrate the one circuit up to `until_s`, giving the controller its turns on the way."""
+    """Integrate the one circuit up to `until_s`, and give the controller its turns on the way."""
     circuit: Circuit = circuits[0]
     toggle_interpreter_lock(circuit.controller)
     outcome = _take_turns(circuit, until_s)

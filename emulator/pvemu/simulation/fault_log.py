@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from msgspec.structs import replace
 
+from pvemu.faults import FAULT_KINDS, Fault, FaultKind
 from pvemu.model.curve import Curve, Floats
-from pvemu.scoring.faults import FAULT_KINDS, Fault, FaultKind
 from pvemu.simulation.devices.converter import Converter
 from pvemu.simulation.devices.trackers import Inputs
 from pvemu.simulation.fault_watch import (

@@ -7,8 +7,8 @@ into a ring. fault_log.py reads both from Python.
 import math
 from ctypes import Structure, c_double, c_int64
 
+from pvemu.faults import FAULT_KINDS
 from pvemu.model.compiled import inner
-from pvemu.scoring.faults import FAULT_KINDS
 from pvemu.simulation.sim_settings import MOST_LOGGED
 from pvemu.simulation.state import shared_fields
 

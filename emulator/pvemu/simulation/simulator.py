@@ -8,9 +8,9 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from pvemu.errors import InputError
+from pvemu.faults import Fault
 from pvemu.model.curve import Curve
 from pvemu.model.inverter_efficiency import TwoPieceEfficiency
-from pvemu.scoring.faults import Fault
 from pvemu.simulation.circuit import (
     AVERAGED_FRACTION,
     BAD_ANSWER,
@@ -89,7 +89,7 @@ class Simulator:
         self._faults = FaultLog(self._circuit.watch, converter != "voltage", settings.tracker_log)
         self._expected_curve: Curve | None = None
         self._planned: list[tuple[float, Callable[[], None]]] = []
-        self._first_on_s = math.inf
+        self._first_on_s, self._least_start_delay_s = math.inf, 0.0
         battery = self._circuit.converter.battery
         battery.charge, battery.load_a = settings.battery_charge, settings.battery_load
         connect_s, cut_off_s = settings.battery_connect_at, settings.battery_cut_off_at
@@ -260,6 +260,9 @@ class Simulator:
             converter = circuit.converter  # the circuit's own copy
         built_in = None if user else parse_tracker(settings.tracker)[1]
         circuit.controller = new_controller(settings, reference, converter, built_in)
+        circuit.controller.thresholds.start_delay_s = max(
+            settings.inverter_start_delay, self._least_start_delay_s
+        )
         self._reload_library()
         circuit.watch.limits = fault_limits(settings, reference, converter, circuit.controller.inputs)
         circuit.due_s = circuit.time_s + STANDBY_PERIOD_S + self._start_phase_s(device.tracker_period)

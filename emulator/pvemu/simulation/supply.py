@@ -24,6 +24,9 @@ def _round_rating(least: float) -> float:
     return next(round(step * decade, 9) for step in (1, 1.5, 2, 3, 4, 6, 8, 10) if step * decade >= least)
 
 
+_COVERED_START_DELAY_S = 3.0  # the check of a covered module needs a device that does not draw yet
+
+
 class SimulatedSupply(Simulator):
     """Every call first integrates up to the clock's time. `driver` picks its family's timing."""
 
@@ -71,7 +74,7 @@ class SimulatedSupply(Simulator):
         """Wire a covered module across the terminals. A function gives its parameters at a temperature."""
         self._catch_up()
         self._covered = CoveredModule(self._circuit.covered, parameters, self._settings, self._reference)
-        self._warmed_at_s = self._now()
+        self._warmed_at_s, self._least_start_delay_s = self._now(), _COVERED_START_DELAY_S
         if not self._on:
             self._drop_output()
             self._reading = self._digitise(self._circuit.volts, 0.0)

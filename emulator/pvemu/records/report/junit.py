@@ -3,10 +3,10 @@
 import re
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
+from pvemu.faults import Fault
 from pvemu.records.faults import faults_text
 from pvemu.records.report.content import Report, Run
 from pvemu.records.report.results import Results, Status
-from pvemu.scoring.faults import Fault
 
 _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 

@@ -4,6 +4,7 @@ from typing import Literal
 
 import msgspec
 
+from pvemu.faults import Fault
 from pvemu.model.inverter_efficiency import TwoPieceEfficiency
 from pvemu.records.faults import faults_text
 from pvemu.records.layout import FORMAT
@@ -11,7 +12,6 @@ from pvemu.records.reader import Record, read_json
 from pvemu.records.report.operating_range import QUANTITIES, Edge
 from pvemu.records.report.sandia import SandiaModel
 from pvemu.scoring.device import DeviceBehaviour
-from pvemu.scoring.faults import Fault
 from pvemu.scoring.grader import Fidelity, Score
 from pvemu.scoring.timing import SupplyTiming
 from pvemu_core.notebook import html_table

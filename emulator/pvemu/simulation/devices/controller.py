@@ -319,6 +319,8 @@ def obey(controller: Controller, load: Load, converter: Converter, answer: float
         controller.answers_duty and not is_off and abs(answer - 0.5) > 0.5 + _DUTY_SLACK
     ):
         return False
+    if is_off:  # a tracker that waits by its own choice keeps its memory
+        controller.fed_at_s = inputs.time_s
     if controller.has_converter and is_off:
         set_duty(converter, OFF)
     elif controller.has_converter and controller.answers_current:
