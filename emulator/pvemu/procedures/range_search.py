@@ -218,6 +218,9 @@ class RangeSearch:
             self._set(min(self._vmp * math.exp(rise_per_s * self._look_s), self._rated.vmp), self._imp)
         started_v, is_reached = self._vmp / vmp_of_voc, self._vmp > first_v
         self._power_down()
+        if started_v > _INSIDE * lowest_mpp_v:  # otherwise it may start lower, where it cannot yet draw
+            self._move(started_v / _INSIDE * vmp_of_voc, self._imp, 10 * _VOLTS_PER_S)
+            self._watch(_WINDOW_S)
         delay_s = self._time_start(started_v)
         start_v = max(started_v * math.exp(-rise_per_s * delay_s), min(lowest_mpp_v, started_v))
         self._keep("start_voltage_v", start_v, is_reached)

@@ -17,14 +17,12 @@ from pvemu_drivers.interfaces import Clock
 
 _NOISE_FLOOR = 0.02  # of Voc and Isc
 _LONGEST_WARMING_S = 0.5
+_COVERED_START_DELAY_S = 3.0  # the check of a covered module needs a device that does not draw yet
 
 
 def _round_rating(least: float) -> float:
     decade = 10.0 ** math.floor(math.log10(least))
     return next(round(step * decade, 9) for step in (1, 1.5, 2, 3, 4, 6, 8, 10) if step * decade >= least)
-
-
-_COVERED_START_DELAY_S = 3.0  # the check of a covered module needs a device that does not draw yet
 
 
 class SimulatedSupply(Simulator):
