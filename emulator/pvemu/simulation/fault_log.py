@@ -78,10 +78,11 @@ class FaultLog:
         self._rows: dict[FaultKind, Floats] = {}
         watch.signal_count, watch.trace_due_s = len(names), math.inf
         watch.last_s[:] = [-math.inf] * KIND_COUNT
-        self.clear_row()
+        self.clear_rows()
 
-    def clear_row(self) -> None:
-        """Forget the extremes since the last row, which a device that starts afresh did not cause."""
+    def clear_rows(self) -> None:
+        """For a device that starts afresh, which did not cause what came before."""
+        self._watch.row_count = 0
         self._watch.lowest[:], self._watch.highest[:] = [math.inf] * MOST_SIGNALS, [-math.inf] * MOST_SIGNALS
 
     def expect(self, curve: Curve) -> None:

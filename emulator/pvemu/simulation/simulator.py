@@ -243,7 +243,7 @@ class Simulator:
         circuit.input_w = circuit.output_w = 0.0
         circuit.for_period = circuit.for_window = circuit.for_row = Integrals()
         watch = circuit.watch
-        self._faults.clear_row()
+        self._faults.clear_rows()
         watch.is_on = self._load.kind == "inverter"
         watch.drawn_s = watch.idle_s = watch.collapsed_s = watch.lasting_a = watch.battery_a = 0.0
         circuit.connected_at_s = circuit.window_from_s = circuit.time_s

@@ -63,7 +63,7 @@ def _around_fault(sample: FaultSample, place: str) -> Chart:
         for (name, legend), colour in zip(names.items(), plotting.COLOURS, strict=False):
             if name in sample.lowest:
                 band = time_s, sample.lowest[name], sample.highest[name]
-                plot.fill_between(*band, step="pre", color=colour, lw=0.9, label=legend)
+                plot.fill_between(*band, step="pre", color=colour, lw=0.9, alpha=0.75, label=legend)
         plot.axvline(0, color=plotting.RED, ls=":")
         plot.set_ylabel(as_label(label), fontsize="small")
         if len(names) > 1:
