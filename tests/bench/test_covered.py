@@ -34,7 +34,7 @@ def run(panel, tmp_path):
     """A plain run at 800 W/m². Keywords are keys of [sim]. Returns the summary and the trip."""
 
     def outcome(duration=10, arguments=(), **sim):
-        settings = {"record.plot": False, "loop.settle": 3, "sim.preset": "bench"}
+        settings = {"record.plot": False, "loop.settle": 6, "sim.preset": "bench"}
         settings |= {key if "." in key else f"sim.{key}": value for key, value in sim.items()}
         common = {
             "module": panel,
@@ -103,14 +103,14 @@ def test_a_faulty_module_gets_no_score_and_the_output_ends_off(run, sim, words):
 
 
 def test_the_heat_is_limited_while_the_device_draws_nothing_and_a_sensor_follows_it(run):
-    summary, trip = run(1500, {"rate": 4}, load="open", **{"covered_sensor.resource": "sim"})
+    summary, trip = run(1000, {"rate": 2}, load="open", **{"covered_sensor.resource": "sim"})
     ticks = pvemu.Record(summary.record).ticks()
     assert (trip, 34 < ticks.cell_temp.max() < 37) == (None, True)
     assert ticks.set_current_a.iloc[-1] < 0.2 * ticks.set_current_a.iloc[0]
 
 
 def test_with_a_meter_the_temperature_follows_a_module_that_warms(run):
-    summary, _ = run(400, {"rate": 4, "input_meter": "sim"}, load="resistor:0.97")
+    summary, _ = run(400, {"rate": 2, "input_meter": "sim"}, load="resistor:0.97")
     last = pvemu.Record(summary.record).ticks().iloc[-1]
     assert last.cell_temp > 27
     assert 0.8 * 5.1 - dark_amps(last.voltage_v, last.cell_temp) == pytest.approx(last.current_a, abs=0.05)

@@ -61,10 +61,13 @@ class StepWatch:
 
     def _forget(self) -> None:
         self.steps: Steps | None = None
-        self._times_s, self._volts = array("d"), array("d")
+        self.drop_readings()
         self._means: deque[tuple[float, float]] = deque()
         self._due_s = self._moved_s = self._neared_s = -math.inf
         self._rest_v, self._least_gap_v, self._has_arrived, self.has_walked_away = 0.0, math.inf, False, False
+
+    def drop_readings(self) -> None:
+        self._times_s, self._volts = array("d"), array("d")
 
     def add(
         self, times_s: Sequence[float], volts: Sequence[float], peak_v: float, least_v: float, is_steady: bool
@@ -76,7 +79,7 @@ class StepWatch:
         self._times_s.extend(times_s)
         self._volts.extend(volts)
         if now_s >= self._due_s:
-            self.look(least_v)
+            self._look(least_v)
         if not (steps := self.steps):
             return False
         if max(max(volts) - self._rest_v, self._rest_v - min(volts)) > steps.size_v / 2:
@@ -92,12 +95,10 @@ class StepWatch:
         is_recent = now_s - self._moved_s <= rule.MEMORY_PERIODS * steps.period_s
         return self._has_arrived and is_recent and not self.has_walked_away
 
-    def look(self, least_v: float) -> None:
+    def _look(self, least_v: float) -> None:
         """Search the readings on several time scales. It takes a millisecond, so it is not done often."""
         most, tick_s = _WINDOW * _AVERAGES[-1], self._tick_s
         del self._times_s[:-most], self._volts[:-most]
-        if not self._times_s:
-            return
         now_s, seen_s = self._times_s[-1], self._times_s[-1] - self._times_s[0]
         self._due_s = now_s + max(seen_s / 16, 0.5)
         grid_s = now_s - tick_s * np.arange(min(int(seen_s / tick_s) + 1, most))[::-1]

@@ -1,6 +1,7 @@
 """What each batch of readings shows of the device. It never touches the supply."""
 
 import math
+import statistics
 from collections import deque
 from collections.abc import Sequence
 
@@ -38,6 +39,7 @@ class DeviceWatch:
         self._last_steps: Steps | None = None
         self._last_volts: Sequence[float] = ()
         self._at_peak: deque[bool] = deque(maxlen=240)  # a minute of batches
+        self._ranges_v: deque[float] = deque(maxlen=15)
         self._last_w = self._lit_s = self._steady_s = self._since_jump_s = self._pause_s = 0.0
 
     @property
@@ -80,7 +82,10 @@ class DeviceWatch:
         self._at_peak.append(peak_share > 1 - rule.AT_PEAK)
         both, self._last_volts = [*self._last_volts, *volts], volts
         range_v, jump_v = max(both) - min(both), float(np.median(np.abs(np.diff(both, prepend=mean_v))))
+        self._ranges_v.append(range_v)
 
+        if not self._since_jump_s:  # jumps of the irradiance move the voltage too, and may be regular
+            self._steps.drop_readings()
         least_v = max(1.5 * self.readback_step_v, rule.SMALLEST_STEP * curve.voc)
         is_stepping = self._steps.add(times_s, volts, peak.voltage_v, least_v, not span.changing_s)
         steps = self._last_steps = self._steps.steps or self._last_steps
@@ -127,7 +132,7 @@ class DeviceWatch:
             period_s,
             change / lit_s,
             has_paused,
-            range_v - abs(both[-1] - both[0]) > still_v / 2 and jump_v < still_v / 3,
+            range_v - abs(both[-1] - both[0]) > max(still_v / 2, 2 * statistics.median(self._ranges_v)),
             (curve.pmp - peak.power_w) * lit_s,
             self._sweeps.speed,
             self._sweeps.cost_s,
