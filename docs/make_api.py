@@ -2,7 +2,6 @@
 
 import inspect
 import re
-import textwrap
 from pathlib import Path
 
 import pvemu
@@ -11,26 +10,21 @@ PAGE = Path(__file__).parent / "reference" / "api.md"
 INTRO = """\
 # Python reference
 
-Made from the docstrings by `python docs/make_api.py`. `help()` also shows every argument's type, default and
-unit. For examples, see [Python](../guides/python.md). `pvemu.__version__` is the release."""
+These are the public names. `help(pvemu.NAME)` explains each argument, with its type, default and unit.
+For examples, see [Python](../guides/python.md). `pvemu.__version__` is the release.
+
+<!-- Made from the docstrings by `python docs/make_api.py`. -->"""
 # Of a class, only these members are public.
 MEMBERS = {
     "Array": "at",
     "Curve": "current voltage plot",
-    "Emulator": "advance wait stop set_conditions set_shade status summary record",
+    "Emulator": "advance wait stop set_conditions set_shade set_module status summary record",
     "Module": "at",
     "Profile": "to_frame",
     "Record": "ticks tick_chunks plot",
 }
 CONSTRUCTED = {"Array", "Emulator", "Patch", "Record"}
-# Their arguments are flags of a command, which another page explains.
-EXPLAINED_IN = {
-    "Array": "arrays.md",
-    "fit_curve": "fitting.md#a-curve",
-    "fit_datasheet": "fitting.md#a-datasheet",
-    "load_profile": "profiles.md",
-}
-LONGEST_SIGNATURE = 20
+LONGEST_SIGNATURE = 6
 
 
 def call(name: str, value: object) -> str:
@@ -41,15 +35,9 @@ def call(name: str, value: object) -> str:
 
 
 def markdown(name: str, value: object) -> str:
-    """The docstring, with its Args as a list."""
+    """The docstring, without the sections that `help()` shows."""
     assert value.__doc__, f"{name} has no docstring"
-    text, _, arguments = inspect.cleandoc(value.__doc__).partition("\nArgs:\n")
-    if name in EXPLAINED_IN:
-        return f"{text.strip()} [Arguments]({EXPLAINED_IN[name]})."
-    arguments = re.split(r"\n(?:Returns|Raises):\n", arguments)[0]
-    entries = re.split(r"\n(?=\S)", textwrap.dedent(arguments)) if arguments else []
-    items = [re.sub(r"^([\w, ]+):", r"- `\1`:", " ".join(entry.split())) for entry in entries]
-    return "\n\n".join(filter(None, [text.strip(), "\n".join(items)]))
+    return re.split(r"\n(?:Args|Returns|Raises):\n", inspect.cleandoc(value.__doc__))[0].strip()
 
 
 def page() -> str:

@@ -4,6 +4,7 @@ import re
 import runpy
 import shlex
 import shutil
+import subprocess
 import tomllib
 from pathlib import Path
 
@@ -85,5 +86,7 @@ def test_the_readme_s_c_tracker_passes_its_test(tmp_path, monkeypatch):
     source, namespace = dict(blocks(PAGES[0])), {}
     assert len((source["c"] + source["py"]).splitlines()) < 15
     Path("tracker.c").write_text(source["c"])
+    compile_line = re.search(r"`(cc .*?)`", PAGES[0].read_text(encoding="utf-8"))[1]
+    subprocess.run(compile_line.split(), check=True)
     exec(source["py"], namespace)
     namespace["test_tracker"]()

@@ -14,7 +14,8 @@ from pathlib import Path
 import pytest
 
 PAGE = (Path(__file__).parents[1] / "docs" / "guides" / "first-run.md").read_text(encoding="utf-8")
-STEPS = {int(text[0]): text for text in PAGE.split("\n## ")[1:]}
+INTRO, *SECTIONS = PAGE.split("\n## ")
+STEPS = {int(text[0]): text for text in SECTIONS}
 PVEMU = [sys.executable, "-m", "pvemu"]
 
 
@@ -59,12 +60,9 @@ def commands(step):
 def bench_with(load, folder):
     bench_file = re.search(r"```toml\n(.*?)```", STEPS[1], re.DOTALL)[1]
     (folder / "bench.toml").write_text(bench_file)
-    module = [
-        word for pair in re.findall(r"(?m)^(\w{3}) = (\S+)", bench_file) for word in (f"--{pair[0]}", pair[1])
-    ]
-    with subprocess.Popen(
-        [*PVEMU, "sim", *module, "--load", load], stdout=subprocess.PIPE, text=True
-    ) as supply:
+    assert f"--load {load}" in INTRO
+    words = re.search(r"(?m)^pvemu (sim .*) --port 5025 --load", INTRO)[1].split()
+    with subprocess.Popen([*PVEMU, *words, "--load", load], stdout=subprocess.PIPE, text=True) as supply:
         try:
             yield Bench(int(re.search(r"::(\d+)::SOCKET", supply.stdout.readline())[1]), folder)
         finally:
@@ -76,7 +74,8 @@ def test_with_nothing_connected(tmp_path):
     with bench_with("open", tmp_path) as bench:
         for line in (*commands(2), commands(3)[0]):
             assert bench.follow(line)[1] == []
-        assert "passed" in bench.follow(commands(3)[1])[0]
+        checked = bench.follow(commands(3)[1])[0]
+        assert ("passed" in checked, "pvemu,Simulated supply" in checked) == (True, True)
         run, off = commands(4)
         voc, percent = stated(4, r"here (\S+) V"), stated(4, r"within (\S+) %")
         assert statistics.median(bench.follow(run)[1]) == pytest.approx(voc, rel=percent / 100)
@@ -103,4 +102,5 @@ def test_with_the_device(tmp_path):
     with bench_with("inverter", tmp_path) as bench:
         printed, _ = (bench.follow(line)[0] for line in commands(6))
     assert ("MPPT efficiency" in printed, "Fidelity" in printed) == (True, True)
+    assert "not drawing" not in printed  # the device's start-up is not scored
     assert list(tmp_path.glob("runs/*/*.html"))
