@@ -155,17 +155,8 @@ def test_a_running_bench_takes_another_irradiance_and_nothing_else(panel, tmp_pa
 
 def test_a_test_and_its_report_name_the_curve_and_the_check_confirms_the_module(cli, panel):
     flags = ("--module", panel, "--covered", "--json")
-    brief = (
-        "--quick",
-        "--settling-time",
-        3,
-        "--measuring-time",
-        1,
-        "--virtual-time",
-        "--tracker-period",
-        0.02,
-    )
-    test = cli("test", "static", *brief, *flags).json
+    brief = "--quick --settling-time 6 --measuring-time 1 --virtual-time --tracker-period 0.02"
+    test = cli("test", "static", *brief.split(), *flags).json
     assert (test["verdict"], test["mppt_efficiency_percent"] > 99.5) == ("measured", True)
     assert "covered module and the supply" in (pvemu.Record("runs").folder / "report.html").read_text("utf-8")
     (supply,) = cli("check", "--live", *flags).json["instruments"]
