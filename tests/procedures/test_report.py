@@ -56,7 +56,9 @@ def test_every_form_tells_the_same_scores_and_keeps_names_as_text(records):
     assert not [cell for row in rows for cell in row.values() if cell.startswith(("=", "@", "+"))]
 
     suites = ElementTree.parse(folder / "report.xml").getroot()
-    assert (suites.get("tests"), suites.get("failures")) == (str(len(steps) + 1), "1")
+    collapses = suites.findall(".//testcase[@classname='Faults']")  # 200 V is under 0.6 Vmp in every step
+    assert [case.get("name").endswith(": collapse") for case in collapses] == [True] * len(steps)
+    assert (suites.get("tests"), suites.get("failures")) == (str(2 * len(steps) + 1), "1")
     assert "the limit is at least 95 %" in suites.find(".//failure").get("message")
     assert suites.find(".//property[@name='device']").get("value") == DEVICE
 
@@ -80,7 +82,7 @@ def test_the_page_shows_a_comparison_in_a_browser_with_nothing_fetched_or_run(cl
         assert page.locator("b, script").count() == 0
         assert "<script>alert(1)</script>" in page.inner_text("body")
         assert page.locator(".verdict strong").all_text_contents()[-1] == "failed"
-        assert page.evaluate("[...document.images].filter(image => image.naturalWidth > 0).length") == 11
+        assert page.evaluate("[...document.images].filter(image => image.naturalWidth > 0).length") == 12
         assert [url for url in fetched if not url.startswith("data:")] == [page.url]
         page.emulate_media(media="print")
         page.set_viewport_size({"width": 688, "height": 1000})  # A4 within its margins

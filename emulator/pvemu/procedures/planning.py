@@ -60,6 +60,7 @@ def _as_overrides(options: ProcedureOptions) -> dict[str, Override]:
 
 def _what_runs(plan: Plan) -> object:
     steps = [msgspec.structs.replace(step, min_efficiency=None, max_time_to_peak=None) for step in plan.steps]
+    steps = [msgspec.structs.replace(step, table="") if step.test == "static" else step for step in steps]
     return steps, plan.dc_power, plan.mpp_voltage, plan.procedure.technology or "c-si"
 
 

@@ -31,7 +31,8 @@ def preview(settings: BenchSettings, plan: Plan) -> Preview:
     with ExitStack() as stack:
         scenarios = ScenarioBuilder(settings, stack, lambda _: None)
         for channel in settings.channels:
-            extremes = ChannelScenes(plan, channel, scenarios).scenario.extremes
+            scenes = ChannelScenes(plan, channel, scenarios)
+            plan, extremes = scenes.named_plan, scenes.scenario.extremes
             curves += extremes
             try:
                 Envelope(channel).check(extremes)

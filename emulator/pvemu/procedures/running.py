@@ -84,7 +84,8 @@ class ProcedureRun:
         self._scenes: dict[str, ChannelScenes] = {}
         self._by_channel: list[list[Measurement]] = [[] for _ in settings.channels]
         self._began_s: dict[int, float] = {}
-        self._is_lost, self._fault_samples = False, 0
+        self._is_lost = False
+        self._sampled: set[tuple[object, ...]] = set()
         self._lock = threading.Lock()
         # A disk may take longer than a tick, so the loops hand their results to this thread.
         self._writer = ThreadPoolExecutor(1, "pvemu results")
@@ -120,6 +121,7 @@ class ProcedureRun:
 
     def scenario(self, channel: ChannelSettings, scenarios: ScenarioBuilder) -> Scenario:
         scenes = self._scenes[channel.name] = ChannelScenes(self.plan, channel, scenarios)
+        self.plan = scenes.named_plan
         return scenes.scenario
 
     def duration_s(self, channel: Channel) -> float:
@@ -178,8 +180,11 @@ class ProcedureRun:
         """A fault in the soft start, in which the run's time stands still, is dated at `began_s`."""
         faults, traces = channel.faults.take(channel.loop.origin_s)
         for fault in faults:
-            if (trace := traces.get(fault.kind)) and self._fault_samples < _MOST_FAULT_SAMPLES:
-                self._fault_samples += 1
+            # A fault that comes in every step is drawn once, but each situation is a case of its own.
+            case = channel.index, fault.kind, self.plan.steps[number - 1].test == "robustness" and number
+            has_room = case not in self._sampled and len(self._sampled) < _MOST_FAULT_SAMPLES
+            if has_room and (trace := traces.get(fault.kind)):
+                self._sampled.add(case)
                 self._writer.submit(self._save_trace, number, channel.name, fault, trace)
         return tuple(
             msgspec.structs.replace(f, first_time_s=max(f.first_time_s, began_s, 0.0)) for f in faults

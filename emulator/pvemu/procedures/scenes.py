@@ -17,6 +17,7 @@ from pvemu.model.constants import STC_IRRADIANCE, STC_TEMP_C
 from pvemu.model.curve import Curve, Floats
 from pvemu.model.translations.en50530 import en50530_module
 from pvemu.procedures.plan import Plan, Step
+from pvemu.procedures.standard import OWN_VOLTAGE_TABLE
 from pvemu_core.ranges import MAX_IRRADIANCE_W_M2
 from pvemu_profiles.replay import Replay
 
@@ -97,6 +98,18 @@ class ChannelScenes:
             # A simulated supply takes its ratings from this curve, so it covers every voltage.
             reference=widest.wired(1, max(curve.isc for curve in suns) / widest.isc),
         )
+
+    @property
+    def named_plan(self) -> Plan:
+        """With the module's own MPP voltage in the static table's name, now that it is known."""
+        table = f"{OWN_VOLTAGE_TABLE}, {round(self._own_voltage_v, 1):g} V"
+        steps = (
+            msgspec.structs.replace(step, table=table)
+            if (step.test, step.table) == ("static", OWN_VOLTAGE_TABLE)
+            else step
+            for step in self._plan.steps
+        )
+        return msgspec.structs.replace(self._plan, steps=tuple(steps))
 
     def _named_on_error(self, step: Step) -> StepScenes:
         try:

@@ -24,6 +24,7 @@ class RampTable(NamedTuple):
     quick_slopes: tuple[float, ...]
 
 
+OWN_VOLTAGE_TABLE = "Rated voltage"
 START_UP_TABLE = "Start-up, 1-10 %"
 RAMP_TABLES = {
     "10-50 %": RampTable(
@@ -49,7 +50,7 @@ def static_steps(options: ProcedureOptions, voltages: Mapping[str, float | None]
             if not options.quick or any(level in weights for weights in WEIGHTS.values()):
                 yield Step(
                     test="static",
-                    table=f"{name} voltage, {voltage_v:g} V" if voltage_v else "The array's own voltage",
+                    table=f"{name} voltage, {voltage_v:g} V" if voltage_v else OWN_VOLTAGE_TABLE,
                     name=f"{level} % power",
                     power_percent=level,
                     mpp_voltage=voltage_v,
