@@ -188,7 +188,7 @@ def refuse_unseen_defaults(bench: BenchSettings) -> None:
 
 
 def bench_to_run(bench: BenchSettings, setups: Sequence[Setup]) -> BenchSettings:
-    """The bench's settings as they stand now. An operator lives in real time."""
+    """The bench's settings as they stand now. Only tests may run in virtual time."""
     return _bench_with(bench, [with_module(setup.settings) for setup in setups], virtual_time=False)
 
 

@@ -44,6 +44,11 @@ class ChannelState:
     """The irradiance and temperature of the latest tick, while the output is on."""
     files: OfferedFiles
 
+    @property
+    def conditions(self) -> tuple[float, float]:
+        is_fixed = self.setup.settings.irradiance_source == "fixed"  # a tick may be older than a change
+        return self.reading if self.reading and not is_fixed else self.setup.conditions
+
 
 @dataclass(frozen=True)
 class Adjustment:
@@ -73,10 +78,8 @@ def set_conditions(request: ConditionsRequest, current: ChannelState) -> Adjustm
         return Adjustment(
             _with_source(setup, conditions=wanted), f"The irradiance is {wanted.or_standard[0]:g} W/m²."
         )
-    irradiance, cell_temp = current.reading or setup.conditions
-    if setup.settings.irradiance_source == "fixed":  # the latest tick may be older than the latest change
-        irradiance, cell_temp = setup.conditions
-    elif request.irradiance is None and request.cell_temp is not None:
+    irradiance, cell_temp = current.conditions
+    if setup.settings.irradiance_source != "fixed" and request.irradiance is None:
         held = structs.replace(setup.settings.conditions, cell_temp=request.cell_temp)
         return Adjustment(setup.with_settings(conditions=held), conditions_note(None, request.cell_temp))
     fixed = Conditions(

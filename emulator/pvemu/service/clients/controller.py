@@ -63,44 +63,45 @@ class Controller:
 
         With `heeds_last_run`, it begins tripped if the newest record ended so. `resume` is one to continue.
         """
-        self._in_file, self._originals, self._log = bench, bench.channels, log
+        self._bench_in_file, self._channels_in_file, self._log = bench, bench.channels, log
         self.bench, self.setups = (
-            resuming.restored(bench, resume) if resume else (bench, first_setups(self._originals))
+            resuming.restored(bench, resume) if resume else (bench, first_setups(self._channels_in_file))
         )
-        own = [name for channel in self._originals for name in (channel.module, channel.profile.source)]
+        own = [
+            name for channel in self._channels_in_file for name in (channel.module, channel.profile.source)
+        ]
         self.files = OfferedFiles(folders, own, Path(bench.record.out))
         self.stops = 0
         """How many were asked for. A start notes it on arrival, and is cancelled by any later one."""
         self.scripts_allowed = True if takes_scripts else None
         """False from the operator's Stop until they allow scripts again. None with no SCPI port."""
-        self._turn = threading.Lock()
-        self._outputs, self._state = outputs, outputs.lock  # the lock is never held across slow work
+        self._change_lock = threading.Lock()
+        self._outputs, self._state_lock = outputs, outputs.lock  # the lock is never held across slow work
         self._numbers = itertools.count(1)
         self._run = RunState.after_last_run(resume, Path(bench.record.out)) if heeds_last_run else RunState()
-        self._continued = resume.folder if resume else None
-        """The record that the next start continues."""
+        self._record_to_continue = resume.folder if resume else None
         self._has_called_operator = False
         self._to_save: tuple[Path, resuming.SavedService] | None = None
         self._saved: object = None
         self._events: deque[Event] = deque(maxlen=_SHOWN_EVENTS)
         self.is_closing = False
         self._launcher = ThreadPoolExecutor(1, "pvemu launcher")
-        with self._state:
+        with self._state_lock:
             self._link = self._new_link()
             self._restarts = Restarts(bench, outputs, self._tell, self._restart)
             outputs.is_run_active, outputs.on_change = lambda: self._run.is_active, self._tell
             while outputs.untold:
-                self._note(outputs.untold.pop(0))
+                self._log_event(outputs.untold.pop(0))
             self._publish()
 
     @property
     def history(self) -> list[Sample]:
-        with self._state:
+        with self._state_lock:
             return list(self._run.history)
 
     @property
     def is_switching_off(self) -> bool:
-        with self._state:
+        with self._state_lock:
             return self._run.state == "stopping" or self._outputs.is_trying
 
     @property
@@ -110,25 +111,25 @@ class Controller:
 
     def start(self, stops_seen: int, clears_trip: bool = True) -> None:
         """Returns once the instruments are open. The output goes on right after."""
-        with self._turn:
-            self._begin(self._run_order(self._continued, by_operator=clears_trip), stops_seen)
+        with self._change_lock:
+            self._begin(self._run_order(self._record_to_continue, by_operator=clears_trip), stops_seen)
 
     def start_test(self, order: Callable[[], StartTest], stops_seen: int) -> None:
-        with self._turn:
+        with self._change_lock:
             self._begin(order(), stops_seen)
 
     def autostart(self) -> None:
         """A start that nobody attends. It clears no trip, and any Stop since the service began cancels it."""
-        with self._turn, contextlib.suppress(Refusal):  # the status and the log say why
+        with self._change_lock, contextlib.suppress(Refusal):  # the status and the log say why
             if self._run.is_active:  # an operator was quicker
                 return
             if reason := self.against_autostart:
                 self.say("alarm", "refused", f"Not started. {reason} Check the bench, then press Start.")
             else:
-                self._begin(self._run_order(self._continued, by_operator=False), 0)
+                self._begin(self._run_order(self._record_to_continue, by_operator=False), 0)
 
     def stop(self, reason: str = "Stopped on request.") -> None:
-        with self._state:
+        with self._state_lock:
             self.stops += 1
             self._restarts.end_wait()
             if self._run.state in ("starting", "running"):
@@ -140,21 +141,21 @@ class Controller:
 
     def stop_and_block_scripts(self) -> None:
         """The operator's Stop."""
-        with self._state:
+        with self._state_lock:
             self.stop()
             if self.scripts_allowed:
                 self.scripts_allowed = False
                 self.say("warning", "script", "Scripts are blocked until the operator allows them again.")
 
     def allow_scripts(self) -> None:
-        with self._state:
+        with self._state_lock:
             if self.scripts_allowed is None:
                 raise Refusal(CONFLICT, "This service has no SCPI port. Start it with --scpi-port.")
             self.scripts_allowed = True
             self.say("info", "script", "The operator has allowed scripts.")
 
     def stop_unless_testing(self, reason: str) -> None:
-        with self._state:
+        with self._state_lock:
             self.refuse_during_test()
             self.stop(reason)
 
@@ -164,7 +165,7 @@ class Controller:
 
     def adjust(self, indexes: Sequence[int], how: Adjuster) -> None:
         """Change these channels. If one refuses, none changes."""
-        with self._turn:
+        with self._change_lock:
             self.refuse_during_test()
             setups, changes, is_swap = list(self.setups), [], False
             for index in indexes:
@@ -183,22 +184,22 @@ class Controller:
                 new.prepare_views()  # here, and not under the lock that a stop needs
             if self._run.is_active:
                 self._link.ask(changes)
-            with self._state:
+            with self._state_lock:
                 self.setups = setups
                 if is_swap and not self._run.is_active:
                     self._begin_new_record_next()
                 self._publish()
 
     def describe_device(self, values: Mapping[str, object]) -> None:
-        with self._turn, self._state:
+        with self._change_lock, self._state_lock:
             if self._run.is_active:
                 raise Refusal(CONFLICT, "The device's data cannot change with the output on. Stop first.")
-            self.bench = with_device(self._in_file, {**device_of(self.bench), **values}, "The request")
+            self.bench = with_device(self._bench_in_file, {**device_of(self.bench), **values}, "The request")
             self._begin_new_record_next()
             self._publish()
 
     def reset_score(self) -> None:
-        with self._turn:
+        with self._change_lock:
             self.refuse_during_test()
             if self._run.state != "running":
                 raise Refusal(CONFLICT, "No run is going on. Each start begins with a new score.")
@@ -208,8 +209,8 @@ class Controller:
         """To be called about once a second, from a thread that may wait."""
         run = self._run
         if self.status.output_unconfirmed and not run.is_active:
-            events = run.hear_guardian()
-            with self._state:
+            events = run.new_guardian_events()
+            with self._state_lock:
                 for event in events if run is self._run else ():
                     self._outputs.hear(event)
                     self._tell(event)
@@ -220,7 +221,7 @@ class Controller:
 
     def close(self, reason: str) -> None:
         """Switch off, and wait for the loop's process to end."""
-        with self._state:
+        with self._state_lock:
             self.is_closing = True
             self.stop(reason)
         self._link.close()
@@ -237,14 +238,14 @@ class Controller:
         return Start(bench_to_run(self.bench, self.setups), loaded, record, by_operator)
 
     def _begin(self, start: Start | StartTest, stops_seen: int) -> None:
-        with self._state:
+        with self._state_lock:
             if self._run.is_active:
                 raise Refusal(CONFLICT, f"The bench is {self._run.state} already.")
             self._restarts.end_wait()
         if not self._link.is_alive and not self.is_closing:
             self._link.close()
             self._link = self._new_link()
-        with self._outputs.links_held(), self._state:
+        with self._outputs.links_held(), self._state_lock:
             if self.stops != stops_seen or self.is_closing:
                 raise Refusal(CONFLICT, "A stop came before the start was carried out.")
             before, test = self._run, start.test if isinstance(start, StartTest) else None
@@ -259,12 +260,12 @@ class Controller:
             raise
 
     def _on_refused(self, refusal: Refusal, before: RunState, run: RunState) -> None:
-        with self._state:
+        with self._state_lock:
             if refusal.status in (BAD_VALUE, CONFLICT):
                 self._run = before
                 self.say("warning", "refused", f"Not started: {refusal}")
-                if refusal.status == BAD_VALUE and self._continued:
-                    self._continued = None
+                if refusal.status == BAD_VALUE and self._record_to_continue:
+                    self._record_to_continue = None
                     self.say("info", "refused", "The next start begins a new record.")
             elif run.is_active:
                 run.trip(refusal.message)
@@ -274,40 +275,40 @@ class Controller:
             self._publish()
 
     def _restart(self, restart: Restart) -> None:
-        with self._turn:
+        with self._change_lock:
             try:
                 if restart.is_pending:
                     self._begin(self._run_order(restart.record, by_operator=False), restart.stops_seen)
             except Refusal as refusal:
-                with self._state:
+                with self._state_lock:
                     if restart.stops_seen == self.stops:
                         self._restarts.plan(restart.record, self.stops, refusal.against_restart)
 
     def _begin_new_record_next(self) -> None:
         self._restarts.end_wait()
-        self._continued = None
+        self._record_to_continue = None
 
     def indexes(self, channel: str | None) -> Sequence[int]:
         """That of the channel with this name, or all of them."""
-        names = [original.name for original in self._originals]
+        names = [original.name for original in self._channels_in_file]
         if channel is not None and channel not in names:
             raise InputError(f"There is no channel '{channel}'. {suggest(channel, names)}")
         return range(len(names)) if channel is None else [names.index(channel)]
 
     def _channel_state(self, index: int) -> ChannelState:
-        with self._state:
+        with self._state_lock:
             shown, setup, run = self.status.channels[index], self.setups[index], self._run
             if run.is_active and run.positions:  # in case the run ends before the change is made
                 setup = setup.moved_to(run.positions[index])
         irradiance, cell_temp = shown.irradiance, shown.cell_temp
         reading = None if irradiance is None or cell_temp is None else (irradiance, cell_temp)
-        return ChannelState(index, setup, self._originals[index], reading, self.files)
+        return ChannelState(index, setup, self._channels_in_file[index], reading, self.files)
 
     def _on_report(self, report: Report) -> None:
-        with self._state:
+        with self._state_lock:
             run = self._run
             if isinstance(report, Event):
-                self._note(report)
+                self._log_event(report)
                 self._outputs.hear(report)
                 if report.kind == "verdict":
                     run.verdict_lost = report.message
@@ -315,10 +316,10 @@ class Controller:
             if isinstance(report, Opened | Snapshot | Ended) and report.run == run.number and run.is_active:
                 if isinstance(report, Opened):
                     run.open(report)
-                    self._continued = None
+                    self._record_to_continue = None
                     self._outputs.on_run_opened()
                 elif isinstance(report, Snapshot):
-                    run.see(report)
+                    run.take_snapshot(report)
                     self._save_for_resume()
                 else:
                     run.end(report)
@@ -327,11 +328,11 @@ class Controller:
             self._publish()
 
     def _on_exit(self, exit_code: int | None) -> None:
-        with self._state:
+        with self._state_lock:
             if self._run.is_active and not (self.is_closing and exit_code == 0):
                 cause = f"The control loop's process ended unexpectedly (exit code {exit_code})."
                 self._run.trip(cause)
-                self._on_ended([channel.name for channel in self._originals])
+                self._on_ended([channel.name for channel in self._channels_in_file])
                 self.say("alarm", "tripped", cause)
                 self._plan_restart(cause)
             elif not self.is_closing:
@@ -356,18 +357,18 @@ class Controller:
     def _save_for_resume(self) -> None:
         run = self._run
         if run.record and run.positions:
-            saved = resuming.saved(self._in_file, self.bench, self.setups, run.positions)
+            saved = resuming.saved(self._bench_in_file, self.bench, self.setups, run.positions)
             self._to_save = (run.record / resuming.SERVICE_FILE, saved)
 
     def say(self, level: Level, kind: str, message: str) -> None:
         self._tell(Event(level=level, kind=kind, message=message))
 
     def _tell(self, event: Event) -> None:
-        with self._state:
-            self._note(event)
+        with self._state_lock:
+            self._log_event(event)
             self._publish()
 
-    def _note(self, event: Event) -> None:
+    def _log_event(self, event: Event) -> None:
         self._events.append(event)
         self._log(event)
         if event.danger:
@@ -383,7 +384,7 @@ class Controller:
             self.setups,
             self._outputs.unknown,
             self._events,
-            continued=self._continued,
+            continues=self._record_to_continue.name if self._record_to_continue else None,
             restart_at=self._restarts.due_at,
             loop_pid=link.pid if link.is_alive else None,
             loop_answering=link.is_answering,

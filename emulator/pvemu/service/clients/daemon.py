@@ -35,7 +35,7 @@ TOKEN_VARIABLE = "PVEMU_TOKEN"
 _LOOPBACK_NAMES = ("localhost", "127.0.0.1", "::1")
 _WEB_NICENESS = 5  # mild, since a stop has to get through on a busy computer
 BROWSER_NICENESS = 10
-_LOOK_S, _CHORES_S, _FIRST_SWITCH_OFF_S = 0.05, 1.0, 30.0
+_POLL_S, _CHORES_S, _FIRST_SWITCH_OFF_S = 0.05, 1.0, 30.0
 
 
 @dataclass(frozen=True)
@@ -122,7 +122,7 @@ def serve(
             systemd.notify("READY=1")
             if options.start and not signals:
                 threading.Thread(target=controller.autostart, daemon=True).start()
-            _attend(controller, server, lambda: web.is_alive() and not signals)
+            _do_chores(controller, server, lambda: web.is_alive() and not signals)
         finally:
             systemd.notify("STOPPING=1")
             controller.close(
@@ -159,7 +159,7 @@ def _answer_requests(server: Coroutine[None, None, None]) -> None:
     asyncio.run(server)
 
 
-def _attend(controller: Controller, server: _Server, goes_on: Callable[[], bool]) -> None:
+def _do_chores(controller: Controller, server: _Server, goes_on: Callable[[], bool]) -> None:
     due_s = 0.0
     while goes_on():
         if time.monotonic() >= due_s:
@@ -169,13 +169,13 @@ def _attend(controller: Controller, server: _Server, goes_on: Callable[[], bool]
             if time.monotonic() - server.last_tick_s < _CHORES_S:  # a stop could be taken right now
                 detail = status.danger if status.output_unconfirmed else status.cause or ""
                 systemd.notify("WATCHDOG=1", f"STATUS={status.state.capitalize()}. {detail}")
-        time.sleep(_LOOK_S)
+        time.sleep(_POLL_S)
 
 
 def _repeat(work: Callable[[], None], goes_on: Callable[[], bool]) -> None:
     while goes_on():
         work()
-        time.sleep(_LOOK_S)
+        time.sleep(_POLL_S)
 
 
 def _server(controller: Controller, options: ServiceOptions, address: Address) -> _Server:

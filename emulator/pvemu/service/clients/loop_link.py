@@ -13,7 +13,7 @@ from pvemu.service.refusals import FAULT, Refusal
 
 _SILENT_AFTER_S = 1.5
 _LISTEN_S = 0.5
-_FIRST_WORD_WITHIN_S = 120.0  # a cold start on a small computer
+_FIRST_REPORT_WITHIN_S = 120.0  # a cold start on a small computer
 _END_WITHIN_S = 120.0
 
 
@@ -33,7 +33,7 @@ class LoopLink:
             end.close()
         self.pid = self._process.pid
         self.is_alive = True
-        self._silence_s = -_FIRST_WORD_WITHIN_S
+        self._silence_s = -_FIRST_REPORT_WITHIN_S
         self._replies: queue.SimpleQueue[Reply | None] = queue.SimpleQueue()
         self._stop_lock = threading.Lock()
         self._listener = threading.Thread(target=self._listen, name="pvemu listener", daemon=True)
@@ -71,16 +71,16 @@ class LoopLink:
         self._orders.close()
 
     def _listen(self) -> None:
-        sign_due_s = 0.0
+        heartbeat_due_s = 0.0
         with self._reports, contextlib.suppress(EOFError, OSError):
             while self._silence_s < GIVE_UP_AFTER_S:
-                if time.monotonic() >= sign_due_s and self.is_answering:
+                if time.monotonic() >= heartbeat_due_s and self.is_answering:
                     self.stop(None)
-                    sign_due_s = time.monotonic() + 1.0
+                    heartbeat_due_s = time.monotonic() + 1.0
                 # Silence is counted in waits, so that a pause of this process is not blamed on the other.
-                has_spoken = self._reports.poll(_LISTEN_S)
-                self._silence_s = 0.0 if has_spoken else self._silence_s + _LISTEN_S
-                report = self._reports.recv() if has_spoken else None
+                has_reported = self._reports.poll(_LISTEN_S)
+                self._silence_s = 0.0 if has_reported else self._silence_s + _LISTEN_S
+                report = self._reports.recv() if has_reported else None
                 if isinstance(report, Reply):
                     self._replies.put(report)
                 else:

@@ -78,7 +78,7 @@ class RunState:
     def open(self, report: Opened) -> None:
         self.record, self.facts = Path(report.record), report.facts
 
-    def see(self, snapshot: Snapshot) -> None:
+    def take_snapshot(self, snapshot: Snapshot) -> None:
         self.snapshot, self.summary = snapshot, snapshot.status.summary
         self.positions, self.since_reset = snapshot.positions, snapshot.since_reset
         self.results = snapshot.results or self.results
@@ -106,8 +106,8 @@ class RunState:
     def trip(self, cause: str) -> None:
         self.state, self.cause, self.snapshot = "tripped", cause, None
 
-    def hear_guardian(self) -> list[Event]:
-        """The guardian's new events. It outlives the loop, and can speak only through the record."""
+    def new_guardian_events(self) -> list[Event]:
+        """The guardian outlives the loop, and can speak only through the record."""
         try:
             events = Record(self.record).events if self.record else []
         except (InputError, OSError):

@@ -4,6 +4,7 @@ import functools
 import time
 from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 import msgspec
 import numpy as np
@@ -199,12 +200,7 @@ def service_status(
     setups: Sequence[Setup],
     unknown: Mapping[str, str | None],
     events: Sequence[Event],
-    *,
-    continued: Path | None,
-    restart_at: float | None,
-    loop_pid: int | None,
-    loop_answering: bool,
-    scripts_allowed: bool | None,
+    **other_fields: Any,
 ) -> ServiceStatus:
     """`unknown` holds the channels that are not confirmed off, each with the reason."""
     channels = [
@@ -220,12 +216,8 @@ def service_status(
         output_on=any(channel.output_on for channel in channels),
         output_unconfirmed=bool(unknown),
         output_problem=" ".join(dict.fromkeys(filter(None, unknown.values()))) or None,
-        restart_at=restart_at,
-        continues=continued.name if continued else None,
-        loop_answering=loop_answering,
-        loop_pid=loop_pid,
+        **other_fields,
         simulated=any(channel.supply.simulated for channel in channels),
-        scripts_allowed=scripts_allowed,
         **device_of(bench),
         run=run.record.name if run.record else None,
         test=run.test,

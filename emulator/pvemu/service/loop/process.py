@@ -119,12 +119,12 @@ class _LoopProcess:
                 thread.start()
             while not self._is_leaving:
                 with contextlib.suppress(queue.Empty):
-                    self._attend(self._starts.get(timeout=0.1))
+                    self._run_to_end(self._starts.get(timeout=0.1))
             self._is_done = True
             self._outbox.put(None)
             threads[0].join(_FLUSH_WITHIN_S)
 
-    def _attend(self, order: Begin) -> None:
+    def _run_to_end(self, order: Begin) -> None:
         number, run = order.run, None
         try:
             self._run = run = self._new_run(number, order.start)

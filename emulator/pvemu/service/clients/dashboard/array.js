@@ -1,7 +1,7 @@
 // The module, by its four values, by searching or from a file, and how many there are.
 
 import { get, listen } from "./api.js";
-import { byId, element, factNodes, levelled, liveField, setText, update } from "./dom.js";
+import { byId, element, factList, levelled, liveField, setText, update } from "./dom.js";
 import { figure, moduleFigures, moduleLabel } from "./format.js";
 import { offerUpload } from "./uploads.js";
 import { changeChannel } from "./view.js";
@@ -72,7 +72,7 @@ function describeUpload({ name, label, values }) {
     ["Module", label],
     ["At STC", `${moduleFigures(values)}, Vmp ${figure(values.vmp, 1, "V")}, Imp ${figure(values.imp, 2, "A")}`],
   ];
-  return [element("dl", { className: "facts" }, ...factNodes(facts))];
+  return [factList(facts)];
 }
 
 for (const field of valueFields) {

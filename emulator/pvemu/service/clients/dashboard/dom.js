@@ -40,7 +40,7 @@ export function redraw(parent, key, makeChildren) {
 }
 
 /** Terms and their values, for a <dl>. A value may be a list of sentences. Empty ones are left out. */
-export const factNodes = (facts) =>
+const factNodes = (facts) =>
   facts
     .filter(([, value]) => value?.length)
     .flatMap(([name, value, level]) => [
@@ -48,6 +48,8 @@ export const factNodes = (facts) =>
       levelled(element("dd", {}, ...[value].flat().map((text) => element("p", {}, text))), level),
     ]);
 
+export const factList = (facts) => element("dl", { className: "facts" }, ...factNodes(facts));
+export const tableRow = (cells) => element("tr", {}, ...cells.map((content) => element("td", {}, content)));
 export const showFacts = (id, facts) => redraw(byId(id), facts, () => factNodes(facts));
 
 /** What the named fields inside `parent` hold. Empty and hidden ones are left out. */

@@ -1,12 +1,10 @@
 // The readings: channels, tiles, instruments and events.
 
 import { listen } from "./api.js";
-import { byId, element, levelled, pace, redraw, setText, showFacts, update } from "./dom.js";
+import { byId, element, levelled, redraw, setText, showFacts, update } from "./dom.js";
 import { amount, figure } from "./format.js";
 import { chooseChannel } from "./view.js";
 import { plainly } from "./wording.js";
-
-const isDue = pace(400);
 
 function showChannels({ status, index }) {
   const [channels, summary] = [status.channels, status.since_reset ?? status.summary];
@@ -58,10 +56,7 @@ function showEvents({ events, channels }) {
   );
 }
 
-listen("view", (view) => {
-  // Figures are no easier to read for changing more often, and text is costly to draw.
-  const { state, events, run } = view.status;
-  if (!isDue([state, run, view.index, events.at(-1)?.at]) && state === "running") return;
+listen("figures", (view) => {
   showChannels(view);
   showTiles(view);
   showInstruments(view);

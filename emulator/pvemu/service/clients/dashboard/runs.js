@@ -1,7 +1,7 @@
 // Past runs, each with links to its report and CSV files.
 
 import { get, listen } from "./api.js";
-import { byId, element, levelled, redraw } from "./dom.js";
+import { byId, element, levelled, redraw, tableRow } from "./dom.js";
 import { figure, moduleLabel, span } from "./format.js";
 import { view } from "./view.js";
 
@@ -24,7 +24,7 @@ function row({ id, test, started, device, module, verdict, mppt_efficiency_perce
   const isRunning = view.isActive && id === view.status.run;
   const isPoor = summary.fidelity === "poor" && summary.outcome !== "tripped";
   const outcome = isRunning ? "running" : (verdict ?? (isPoor ? "invalid" : summary.outcome));
-  const cells = [
+  return tableRow([
     when,
     test ?? (summary.simulated ? "Simulated run" : "Run"),
     device,
@@ -33,8 +33,7 @@ function row({ id, test, started, device, module, verdict, mppt_efficiency_perce
     isRunning ? "" : levelled(element("span", {}, figure(mppt_efficiency_percent, 2, "%")), outcome === "invalid" && mppt_efficiency_percent !== null ? "untrusted" : ""),
     levelled(element("span", { title: summary.cause }, outcome), outcome),
     element("span", { className: "links" }, ...fileLinks(id, summary.duration_s, ` of ${when}`)),
-  ];
-  return element("tr", {}, ...cells.map((content) => element("td", {}, content)));
+  ]);
 }
 
 async function list() {

@@ -1,7 +1,7 @@
 // The score, how far it can be trusted, the device's behaviour, and a test's verdict.
 
 import { change, hasToken, listen } from "./api.js";
-import { byId, levelled, pace, redraw, setText, showFacts, update } from "./dom.js";
+import { byId, levelled, redraw, setText, showFacts, update } from "./dom.js";
 import { amount, capitalised, figure, span } from "./format.js";
 import { fileLinks } from "./runs.js";
 import { plainly } from "./wording.js";
@@ -11,7 +11,6 @@ const FIDELITIES = {
   fair: "Fair: the score can be trusted within its ±.",
   poor: "Poor: do not trust the score. The emulator may have caused it.",
 };
-const isDue = pace(400);
 
 function showResult({ result, run, time_s }) {
   update("result", { hidden: !result });
@@ -74,9 +73,8 @@ function showQuality({ status, channel }, score) {
 
 byId("reset-score").addEventListener("click", () => change("reset-score"));
 
-listen("view", (view) => {
-  const { state, run, summary, since_reset, events } = view.status;
-  if (!isDue([state, run, view.index, events.at(-1)?.at]) && state === "running") return;
+listen("figures", (view) => {
+  const { summary, since_reset } = view.status;
   const score = (since_reset ?? summary)?.channels[view.index];
   showResult(view.status);
   showEfficiency(view, score);

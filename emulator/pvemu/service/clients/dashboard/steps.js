@@ -1,7 +1,7 @@
 // A test's steps, each with its score on a common scale. A finished test takes the place of the curves.
 
 import { listen } from "./api.js";
-import { byId, element, levelled, redraw, setText, update } from "./dom.js";
+import { byId, element, levelled, redraw, setText, tableRow, update } from "./dom.js";
 import { view } from "./view.js";
 
 let wantsCurves = false;
@@ -28,13 +28,12 @@ function drawSteps(steps) {
   byId("steps-scale").replaceChildren(element("div", {}, ...labels.map((text) => element("span", {}, text))));
   return steps.map((step) => {
     const title = step.uncertainty_text && `Parts of the ±, in percentage points: ${step.uncertainty_text}`;
-    const cells = [
+    return tableRow([
       `${step.number}. ${step.title}`,
       scored.includes(step) ? scoreMark(step, ends) : "",
       element("span", { title }, step.finding),
       levelled(element("span", {}, step.status), step.status),
-    ];
-    return element("tr", {}, ...cells.map((content) => element("td", {}, content)));
+    ]);
   });
 }
 

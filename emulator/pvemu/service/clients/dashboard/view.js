@@ -1,9 +1,10 @@
 // The latest status, and the channel that is being looked at.
 
 import { announce, change, listen } from "./api.js";
-import { byId } from "./dom.js";
+import { byId, pace } from "./dom.js";
 
 export const view = { status: null, index: 0, channel: null, isActive: false, isTesting: false };
+const areFiguresDue = pace(400);
 
 function refresh() {
   const { channels, state } = view.status;
@@ -12,6 +13,9 @@ function refresh() {
   view.isActive = ["starting", "running", "stopping"].includes(state);
   view.isTesting = view.isActive && view.status.test !== null;
   announce("view", view);
+  // Figures are no easier to read for changing more often, and text is costly to draw.
+  const { run, events } = view.status;
+  if (areFiguresDue([state, run, view.index, events.at(-1)?.at]) || state !== "running") announce("figures", view);
 }
 
 listen("status", (status) => {

@@ -2,7 +2,7 @@
 
 import { get, listen } from "./api.js";
 import { offerChoices } from "./choices.js";
-import { byId, element, factNodes, liveField, pace, setText, update } from "./dom.js";
+import { byId, element, factList, liveField, pace, setText, update } from "./dom.js";
 import { figure, span } from "./format.js";
 import { offerUpload } from "./uploads.js";
 import { changeChannel, view } from "./view.js";
@@ -34,7 +34,7 @@ function sketch({ irradiance, start, end }) {
 function howItWasRead({ rows, columns, notes }, ...first) {
   const taken = Object.entries(columns).map(([role, column]) => [COLUMNS[role] ?? role, `column “${column}”`]);
   const facts = [...first, ["Rows", rows.toLocaleString()], ...taken];
-  return [element("dl", { className: "facts" }, ...factNodes(facts)), element("p", { className: "hint" }, plainly(notes.join(" ")))];
+  return [factList(facts), element("p", { className: "hint" }, plainly(notes.join(" ")))];
 }
 
 async function showOutline(key) {

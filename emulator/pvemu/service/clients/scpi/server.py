@@ -41,13 +41,13 @@ class ScpiServer:
 
     async def serve(self, listener: socket.socket) -> None:
         """Until the controller closes."""
-        server = await asyncio.start_server(self._attend, sock=listener)
+        server = await asyncio.start_server(self._serve_client, sock=listener)
         while not self._controller.is_closing:
             await asyncio.sleep(0.2)
         server.close()
         self._instrument.close()
 
-    async def _attend(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
+    async def _serve_client(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
         self._clients += 1
         lines = LineReader()
         try:

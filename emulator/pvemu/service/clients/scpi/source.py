@@ -7,7 +7,7 @@ from typing import Any
 
 from msgspec import structs
 
-from pvemu.bench.settings import LimitSettings
+from pvemu.bench.settings import ChannelSettings, LimitSettings
 from pvemu.errors import InputError
 from pvemu.model.translations.en50530 import En50530
 from pvemu.safety.envelope import TOUCH_SAFE_V
@@ -80,9 +80,7 @@ class ScriptedSource:
 
         def limited(now: ChannelState) -> Adjustment:
             own, limits = now.in_bench_file, now.setup.settings.limits
-            highest = getattr(own.limits, key)
-            if highest is None and key == "max_voltage" and not own.supply.is_simulated:
-                highest = TOUCH_SAFE_V
+            highest = _limit_of(own, key)
             limit = min(value, highest or value)
             is_own = limit == highest
             limits = structs.replace(limits, **{key: getattr(own.limits, key) if is_own else limit})
@@ -93,9 +91,7 @@ class ScriptedSource:
         self._adjust(indexes, limited)
 
     def limit(self, key: str, index: int) -> float | None:
-        settings = self._controller.setups[index].settings
-        default = TOUCH_SAFE_V if key == "max_voltage" and not settings.supply.is_simulated else None
-        return getattr(settings.limits, key) or default
+        return _limit_of(self._controller.setups[index].settings, key)
 
     def profile_names(self) -> list[str]:
         return list(adjusting.offered_profiles(self._controller.files))
@@ -172,9 +168,13 @@ class ScriptedSource:
             self._controller.adjust(indexes, by_script)
 
 
+def _limit_of(settings: ChannelSettings, key: str) -> float | None:
+    default = TOUCH_SAFE_V if key == "max_voltage" and not settings.supply.is_simulated else None
+    return getattr(settings.limits, key) or default
+
+
 def _irradiance(now: ChannelState) -> float:
-    is_fixed = now.setup.settings.irradiance_source == "fixed"  # its latest tick may be older than a change
-    return max((now.reading if now.reading and not is_fixed else now.setup.conditions)[0], 0.0)
+    return max(now.conditions[0], 0.0)  # a sensor reads below zero at night
 
 
 def _executed(channel: _Channel, now: ChannelState) -> Adjustment:
