@@ -16,6 +16,7 @@ import pytest
 from pvemu.bench.bench_file import load_bench
 from pvemu.service.clients.adjusting import Adjustment
 from pvemu.service.clients.controller import Controller
+from pvemu.service.clients.idle_output import IdleOutputs
 from pvemu.service.refusals import Refusal
 
 posix = pytest.mark.skipif(os.name == "nt", reason="it sends POSIX signals")
@@ -93,7 +94,7 @@ def test_a_daemon_starts_feeds_its_watchdog_and_switches_off_on_sigterm(supply, 
 
 def test_a_stop_overtakes_slow_work_and_cancels_the_starts_behind_it(tmp_path):
     bench = load_bench(None, None, {"loop": {"rate": 50}, "record": {"out": str(tmp_path)}})
-    controller = Controller(bench, [], lambda _: None)
+    controller = Controller(bench, IdleOutputs(bench.channels), [], lambda _: None)
     is_working, may_finish = threading.Event(), threading.Event()
 
     def slow_change(current):
@@ -105,7 +106,7 @@ def test_a_stop_overtakes_slow_work_and_cancels_the_starts_behind_it(tmp_path):
         try:
             controller.start(controller.stops)
             assert soon(lambda: controller.status.output_on)
-            change = pool.submit(controller.adjust, None, slow_change)
+            change = pool.submit(controller.adjust, [0], slow_change)
             is_working.wait()
             start = pool.submit(controller.start, controller.stops)
             controller.stop()

@@ -250,6 +250,7 @@ class Controller:
                 raise Refusal(CONFLICT, "A stop came before the start was carried out.")
             before, test = self._run, start.test if isinstance(start, StartTest) else None
             self._run = run = RunState(next(self._numbers), "starting", test, stops_seen)
+            run.array_vmp_v = self.setups[0].module_at_stc.vmp * self.setups[0].settings.array.series
             if isinstance(start, StartTest) or start.by_operator:
                 self._restarts.policy.used = 0
             self._publish()

@@ -41,6 +41,8 @@ class RunState:
     cause: str | None = None
     results: Results | None = None
     """A test's, also while it runs."""
+    array_vmp_v: float = 0.0
+    """The first channel's at the start, which names the steps that have no voltage of their own."""
     has_final_results: bool = False
     verdict_lost: str | None = None
     record: Path | None = None

@@ -141,6 +141,8 @@ class TestResult(msgspec.Struct, frozen=True, kw_only=True):
     doubts: list[str]
     """What limits the trust in its steps' scores."""
     observations: list[str]
+    operating_range: list[tuple[str, str]]
+    """What the range test found, in words."""
 
 
 class ServiceStatus(msgspec.Struct, frozen=True, kw_only=True):
@@ -224,7 +226,7 @@ def service_status(
         step=snapshot.step if snapshot else None,
         verdict=_verdict_text(result) if result else None,
         result=result,
-        steps=[_step(step) for step in run.results.steps if step.status != "not measured"]
+        steps=[_step(step, run.array_vmp_v) for step in run.results.steps if step.status != "not measured"]
         if run.results
         else [],
         verdict_lost=run.verdict_lost if run.is_active else None,
@@ -296,8 +298,10 @@ def module_values(curve: Curve) -> ModuleValues:
     return ModuleValues(isc=curve.isc, voc=curve.voc, imp=curve.imp, vmp=curve.vmp, pmp=curve.pmp)
 
 
-def _step(step: StepResult) -> StepView:
+def _step(step: StepResult, array_vmp_v: float) -> StepView:
     own = {key: getattr(step, key) for key in StepView.__struct_fields__ if key != "uncertainty_text"}
+    if step.test == "static":
+        own["title"] = f"{step.mpp_voltage_v or array_vmp_v:.0f} V, {step.name}"
     return StepView(**own, uncertainty_text=parts_text(step.uncertainty_parts))
 
 
@@ -316,6 +320,7 @@ def _test_result(results: Results) -> TestResult:
         missed_limits=[f"{c.subject}: {c.finding}, must be {c.demand}." for c in failed[:_MOST_SENTENCES]],
         doubts=doubts[:_MOST_SENTENCES],
         observations=list(results.observations),
+        operating_range=results.range_rows,
     )
 
 

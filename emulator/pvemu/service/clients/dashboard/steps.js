@@ -53,9 +53,11 @@ function show() {
   update("show-steps", { hidden: !hasSteps || isTesting });
   setText("steps-note", status.simulated ? "Simulated" : "");
   const rowsBefore = byId("steps").rows.length;
-  redraw(byId("steps"), status.steps, () => drawSteps(status.steps));
+  const range = status.result?.operating_range ?? [];
+  const rangeRows = () => range.map(([name, value]) => tableRow([name, "", value, ""]));
+  redraw(byId("steps"), [status.steps, range], () => [...drawSteps(status.steps), ...rangeRows()]);
   const list = byId("steps").closest(".scroll");
-  if (rowsBefore !== status.steps.length) list.scrollTop = isTesting ? list.scrollHeight : 0;
+  if (rowsBefore !== byId("steps").rows.length) list.scrollTop = isTesting ? list.scrollHeight : 0;
 }
 
 for (const [id, wanted] of [["show-curves", true], ["show-steps", false]]) {
