@@ -11,6 +11,7 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
+import psutil
 import pytest
 
 from pvemu.bench.bench_file import load_bench
@@ -33,6 +34,13 @@ def soon(condition):
     while not condition() and time.monotonic() < give_up_s:
         time.sleep(0.02)
     return condition()
+
+
+def has_ended(pid):
+    try:
+        return psutil.Process(pid).status() == psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return True
 
 
 @posix
@@ -67,7 +75,8 @@ def test_a_trip_latches_and_the_death_of_either_process_switches_off(supply, lau
     assert supply.physics.is_on
     guardian_words = service.log.count("guardian")
     service.process.kill()
-    assert service.process.stdout.read() == ""  # it closes when the loop's process has ended too
+    assert service.process.stdout.read() == ""
+    assert soon(lambda: has_ended(new_pid))
     assert not supply.physics.is_on
     assert service.log.count("guardian") == guardian_words
 
