@@ -90,12 +90,14 @@ def test_the_conversation_of_opensvp(script):
     script.do("OUTPut:STATe ON, (@1)")
     assert script.exchange(b"OUTPut:STATe? (@1)\r") == b"ON\r"
     run = script.service.status["run"]
-    script.service.channel_until(lambda channel: channel["power_w"] > 2800)
-    measured = [
-        float(script.ask(f"MEASure:SCALar:{name}:DC? (@1)")) for name in ("VOLTage", "CURRent", "POWer")
-    ]
-    assert measured == approx([460, 3000 / 460, 3000], 0.15)
-    assert 85 < float(script.ask("MEASure:SCALar:MPPaccuracy? (@1)")) < 110
+
+    def is_at_the_peak(_):
+        """On a busy computer the simulated inverter leaves the peak now and then."""
+        names = ("VOLTage:DC", "CURRent:DC", "POWer:DC", "MPPaccuracy")
+        measured = [float(script.ask(f"MEASure:SCALar:{name}? (@1)")) for name in names]
+        return measured == approx([460, 3000 / 460, 3000, 100], 0.1)
+
+    script.service.until(is_at_the_peak)
 
     script.do("SOURce:IRRadiance 1100, (@1)")
     assert script.ask("SOURce:IRRadiance? (@1)") == "1000"

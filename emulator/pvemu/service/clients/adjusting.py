@@ -79,7 +79,11 @@ def set_conditions(request: ConditionsRequest, current: ChannelState) -> Adjustm
             _with_source(setup, conditions=wanted), f"The irradiance is {wanted.or_standard[0]:g} W/m²."
         )
     irradiance, cell_temp = current.conditions
-    if setup.settings.irradiance_source != "fixed" and request.irradiance is None:
+    if (
+        setup.settings.irradiance_source != "fixed"
+        and request.irradiance is None
+        and request.cell_temp is not None
+    ):
         held = structs.replace(setup.settings.conditions, cell_temp=request.cell_temp)
         return Adjustment(setup.with_settings(conditions=held), conditions_note(None, request.cell_temp))
     fixed = Conditions(
