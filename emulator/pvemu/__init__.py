@@ -3,33 +3,38 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from pvemu._version import __version__
+from pvemu._version import __version__ as __version__
 
-if TYPE_CHECKING:
-    from pvemu.bench.emulator import Emulator
-    from pvemu.catalog.loading import load_module
-    from pvemu.catalog.module_file import save_module
-    from pvemu.errors import InputError, SafetyTrip
-    from pvemu.fitting.curve import CurveFit
-    from pvemu.fitting.datasheet import fit_datasheet
-    from pvemu.fitting.files.api import fit_curve
-    from pvemu.fitting.matrix import MatrixFit, fit_matrix
-    from pvemu.model.array import Array
-    from pvemu.model.array_settings import Patch
-    from pvemu.model.curve import Curve
-    from pvemu.model.module import Module
-    from pvemu.model.solver import i_from_v, v_from_i
-    from pvemu.procedures.api import run_test, tune
-    from pvemu.records.reader import Record
-    from pvemu.records.report.results import Results
-    from pvemu.records.status import Status
-    from pvemu.records.summary import Summary
-    from pvemu.simulation.devices.user_tracker import get_include
-    from pvemu.simulation.energy_yield import EnergyYield, energy_yield
-    from pvemu_drivers.errors import InstrumentError
-    from pvemu_drivers.interfaces import StreamingSupply
-    from pvemu_profiles.api import load_profile
-    from pvemu_profiles.profile import Profile
+if TYPE_CHECKING:  # for editors and type checkers, to which `as` marks a name as public
+    from pvemu.bench.emulator import Emulator as Emulator
+    from pvemu.catalog.loading import load_module as load_module
+    from pvemu.catalog.module_file import save_module as save_module
+    from pvemu.errors import InputError as InputError
+    from pvemu.errors import SafetyTrip as SafetyTrip
+    from pvemu.fitting.curve import CurveFit as CurveFit
+    from pvemu.fitting.datasheet import fit_datasheet as fit_datasheet
+    from pvemu.fitting.files.api import fit_curve as fit_curve
+    from pvemu.fitting.matrix import MatrixFit as MatrixFit
+    from pvemu.fitting.matrix import fit_matrix as fit_matrix
+    from pvemu.model.array import Array as Array
+    from pvemu.model.array_settings import Patch as Patch
+    from pvemu.model.curve import Curve as Curve
+    from pvemu.model.module import Module as Module
+    from pvemu.model.solver import i_from_v as i_from_v
+    from pvemu.model.solver import v_from_i as v_from_i
+    from pvemu.procedures.api import run_test as run_test
+    from pvemu.procedures.api import tune as tune
+    from pvemu.records.reader import Record as Record
+    from pvemu.records.report.results import Results as Results
+    from pvemu.records.status import Status as Status
+    from pvemu.records.summary import Summary as Summary
+    from pvemu.simulation.devices.user_tracker import get_include as get_include
+    from pvemu.simulation.energy_yield import EnergyYield as EnergyYield
+    from pvemu.simulation.energy_yield import energy_yield as energy_yield
+    from pvemu_drivers.errors import InstrumentError as InstrumentError
+    from pvemu_drivers.interfaces import StreamingSupply as StreamingSupply
+    from pvemu_profiles.api import load_profile as load_profile
+    from pvemu_profiles.profile import Profile as Profile
 
 # Imported on first use, so that `pvemu --help` does not wait for numba.
 _HOMES = {
@@ -64,45 +69,11 @@ _HOMES = {
     "v_from_i": "pvemu.model.solver",
 }
 
-__all__ = [
-    "Array",
-    "Curve",
-    "CurveFit",
-    "Emulator",
-    "EnergyYield",
-    "InputError",
-    "InstrumentError",
-    "MatrixFit",
-    "Module",
-    "Patch",
-    "Profile",
-    "Record",
-    "Results",
-    "SafetyTrip",
-    "Status",
-    "StreamingSupply",
-    "Summary",
-    "__version__",
-    "energy_yield",
-    "fit_curve",
-    "fit_datasheet",
-    "fit_matrix",
-    "get_include",
-    "i_from_v",
-    "load_module",
-    "load_profile",
-    "run_test",
-    "save_module",
-    "tune",
-    "v_from_i",
-]
-
-
-def __dir__() -> list[str]:
-    return __all__
-
-
 if not TYPE_CHECKING:  # or a type checker would take any misspelt name
+    __all__ = [*_HOMES, "__version__"]
+
+    def __dir__() -> list[str]:
+        return __all__
 
     def __getattr__(name: str) -> Any:
         if name not in _HOMES:
