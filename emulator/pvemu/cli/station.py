@@ -7,8 +7,7 @@ from pathlib import Path
 
 from pvemu.bench.bench_file import load_bench
 from pvemu.bench.instruments import open_bench_sensor
-from pvemu.cli.flags import mqtt, sensor
-from pvemu.cli.flags.link import add_duration, duration_s
+from pvemu.cli.flags.link import add_duration, add_mqtt_flags, add_sensor_flags, duration_s
 from pvemu.cli.flags.overrides import overrides
 from pvemu.cli.output import add_json_flag, emit, remark
 from pvemu.errors import InputError
@@ -22,8 +21,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     text = "a bench file, of which [[sensor]] and [mqtt] are used"
     parser.add_argument("bench", nargs="?", type=Path, metavar="BENCH.toml", help=text)
     add_duration(parser)
-    sensor.add_flags(parser)
-    mqtt.add_flags(parser)
+    add_sensor_flags(parser)
+    add_mqtt_flags(parser)
     add_json_flag(parser)
 
 

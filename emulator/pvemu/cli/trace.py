@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from pvemu.cli import output, trace_covered
 from pvemu.cli.fits import flags, results
 from pvemu.cli.flags import module as module_flags
-from pvemu.cli.flags import tracer
+from pvemu.cli.flags.link import add_tracer_flags
 from pvemu.cli.flags.overrides import overrides, section_from_flags
 from pvemu.errors import InputError
 from pvemu.safety.signals import on_stop_signals
@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    tracer.add_flags(parser, is_live=False)
+    add_tracer_flags(parser, is_live=False)
     group = parser.add_argument_group("for the translation to 1000 W/m² and 25 °C")
     flags.add_conditions(group, "by the tester's sensor, or by --module")
     flags.add_cells(group)

@@ -3,6 +3,8 @@
 import argparse
 from typing import TYPE_CHECKING
 
+import msgspec
+
 from pvemu.cli import output
 from pvemu.cli.fits import results
 from pvemu.cli.flags import module as module_flags
@@ -83,8 +85,6 @@ def _plot(args: argparse.Namespace, trace: "Trace") -> None:
 
 
 def _report(args: argparse.Namespace, trace: "Trace", is_simulated: bool) -> None:
-    import msgspec
-
     module, curve = trace.module, trace.module.curve(1000.0, trace.module.cell_temp)
     points = zip(trace.volts, trace.amps, trace.fitted_amps, strict=True)
     table = [

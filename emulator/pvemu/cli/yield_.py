@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import msgspec
+import numpy as np
 from msgspec import Meta
 
 from pvemu.cli import output
@@ -121,8 +122,6 @@ def _add_comparison(
 
 
 def _write_csv(found: "EnergyYield", path: Path) -> None:
-    import numpy as np
-
     series = found.profile.series
     columns = {
         "time_s": found.profile.time_s,

@@ -6,7 +6,7 @@ from pathlib import Path
 from pvemu.bench.bench_file import load_bench
 from pvemu.bench.manifest import latest_unfinished
 from pvemu.bench.settings import BenchSettings
-from pvemu.cli.flags import array, meter, mqtt, profile, sensor, sim, supply, tracer
+from pvemu.cli.flags import array, link, profile, sim, supply
 from pvemu.cli.flags.overrides import add_setting, overrides
 from pvemu.control.laws import DEFAULT_LAW, LAWS
 from pvemu.records.reader import Record
@@ -53,8 +53,13 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
     main = parser.add_argument_group("bench")
     for flag in _MAIN:
         add_setting(main, *flag)
-    for section in (array, supply, sensor, tracer, meter, mqtt, profile):
-        section.add_flags(parser)
+    array.add_flags(parser)
+    supply.add_flags(parser)
+    link.add_sensor_flags(parser)
+    link.add_tracer_flags(parser)
+    link.add_meter_flags(parser)
+    link.add_mqtt_flags(parser)
+    profile.add_flags(parser)
     tuning = parser.add_argument_group("loop, safety and record")
     for flag in _TUNING:
         add_setting(tuning, *flag)

@@ -1,22 +1,12 @@
 """Flags that stand for a key of the bench file."""
 
 import argparse
+from functools import partial
 from typing import Any, TypeVar
 
 from pvemu_core.settings import Override, convert
 
 T = TypeVar("T")
-
-
-class _Store(argparse.Action):
-    def __call__(
-        self,
-        parser: argparse.ArgumentParser,
-        namespace: argparse.Namespace,
-        values: Any,
-        flag: str | None = None,
-    ) -> None:
-        setattr(namespace, self.dest, Override(str(flag), self.const if self.nargs == 0 else values))
 
 
 def add_setting(
@@ -31,8 +21,11 @@ def add_setting(
 
     The value stays text until it is checked together with the file's keys.
     """
-    form: dict[str, Any] = {"metavar": metavar} if metavar else {"nargs": 0, "const": const}
-    group.add_argument(flag, dest=key, action=_Store, default=argparse.SUPPRESS, help=text, **form)
+    add = partial(group.add_argument, flag, dest=key, default=argparse.SUPPRESS, help=text)
+    if metavar:
+        add(metavar=metavar, type=partial(Override, flag))
+    else:
+        add(action="store_const", const=Override(flag, const))
 
 
 def overrides(args: argparse.Namespace) -> dict[str, Override]:
