@@ -3,12 +3,9 @@
 import threading
 import time
 
-from pvemu_drivers.catalog import Driver
 from pvemu_drivers.connection import Connection
 from pvemu_drivers.errors import LinkError, ReplyError
 from pvemu_drivers.interfaces import Reading, Sensor
-from pvemu_drivers.link_settings import LinkDefaults
-from pvemu_drivers.sensors.connected import SENSOR_KEYS, SensorDriver
 from pvemu_drivers.sensors.listening import ListeningSensor, TextSensor
 from pvemu_drivers.sensors.plain_text import decode_text
 from pvemu_drivers.sensors.settings import SensorSettings
@@ -83,17 +80,7 @@ class PolledLines(TextSensor):
         return self._reading(self._numbers(self._format.split(decode_text(line))), age_s)
 
 
-def _open(settings: SensorSettings, connection: Connection) -> Sensor:
+def open_line_sensor(settings: SensorSettings, connection: Connection) -> Sensor:
     if settings.request is None:
         return StreamingLines(settings, connection)
     return PolledLines(settings.request, settings, connection)
-
-
-DRIVER: SensorDriver = Driver(
-    name="line",
-    open=_open,
-    title="Any device that sends a line of text for each reading",
-    evidence="none: the format is set by the user",
-    link=LinkDefaults(period=0.1, timeout=4.0),
-    keys=(*SENSOR_KEYS, "fields", "pattern", "request", "max_age"),
-)

@@ -4,13 +4,10 @@ import math
 import time
 from typing import Any
 
-from pvemu_drivers.catalog import Driver
 from pvemu_drivers.connection import Connection
 from pvemu_drivers.errors import LinkError, ReplyError
-from pvemu_drivers.link_settings import LinkDefaults
 from pvemu_drivers.mqtt.address import parse_address, require_topic
 from pvemu_drivers.mqtt.session import Session
-from pvemu_drivers.sensors.connected import SENSOR_KEYS, SensorDriver
 from pvemu_drivers.sensors.json_message import parse_json
 from pvemu_drivers.sensors.listening import ListeningSensor
 from pvemu_drivers.sensors.plain_text import decode_text
@@ -73,13 +70,3 @@ class MqttSensor(ListeningSensor):
                 )
             self._arrived(texts, max(age_s, 0.0))
             self._newest_timestamp = timestamp
-
-
-DRIVER: SensorDriver = Driver(
-    name="mqtt",
-    open=MqttSensor,
-    title="Readings on an MQTT topic, as JSON or plain numbers",
-    evidence="tested against Mosquitto",
-    link=LinkDefaults(period=0.1, timeout=4.0),
-    keys=(*SENSOR_KEYS, "fields", "pattern", "json_keys", "max_age", "username", "password_env", "ca_file"),
-)

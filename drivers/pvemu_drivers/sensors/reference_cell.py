@@ -2,16 +2,13 @@
 
 import contextlib
 import math
-from functools import partial
 
 from pvemu_core.errors import InputError
-from pvemu_drivers.catalog import Driver
 from pvemu_drivers.connection import Connection
 from pvemu_drivers.errors import InstrumentError, ReplyError
 from pvemu_drivers.interfaces import Reading
-from pvemu_drivers.link_settings import LinkDefaults, SerialFormat
 from pvemu_drivers.scpi import parse_number
-from pvemu_drivers.sensors.connected import SENSOR_KEYS, ConnectedSensor, SensorDriver
+from pvemu_drivers.sensors.connected import ConnectedSensor
 from pvemu_drivers.sensors.settings import SensorSettings
 
 # Callendar and Van Dusen's equation for platinum with α = 0.00385. It holds from -200 to 850 °C.
@@ -135,37 +132,3 @@ class Multimeter(_ReferenceCell):
             with contextlib.suppress(InstrumentError), self._connection.scpi(pause_s=_34401A_PAUSE_S) as scpi:
                 scpi.send("SYST:LOC")
         super().close()
-
-
-_KEYS = (*SENSOR_KEYS, "reference_voltage", "rtd_wires")
-_SCANNER_KEYS = (*_KEYS, "reference_alpha", "irradiance_channel", "temp_channel")
-DRIVERS: tuple[SensorDriver, ...] = (
-    Driver(
-        name="keysight-34970a",
-        open=partial(Scanner, "CONF:VOLT:DC (@{channel})", "CONF:TEMP {probe},85,(@{channel})"),
-        title="Keysight 34970A or 34972A with a reference cell and a Pt100",
-        evidence="manual and public drivers",
-        omissions=("No flow control on RS-232: set the meter to none.",),
-        link=LinkDefaults(baud=57600, timeout=3.0),
-        keys=_SCANNER_KEYS,
-    ),
-    Driver(
-        name="keysight-daq970a",
-        open=partial(Scanner, "CONF:VOLT:DC AUTO,DEF,(@{channel})", "CONF:TEMP:{probe} 100,DEF,(@{channel})"),
-        title="Keysight DAQ970A with a reference cell and a Pt100",
-        evidence="a public driver; the 4-wire command is from other Keysight meters' drivers",
-        link=LinkDefaults(timeout=3.0),
-        keys=_SCANNER_KEYS,
-    ),
-    Driver(
-        name="keysight-34401a",
-        open=Multimeter,
-        title="Keysight 34401A with a reference cell or a Pt100",
-        evidence="manual and a public driver; meters are found at 8N2 and at 7E2, so both are tried",
-        omissions=("One input, so the reference cell's reading is not corrected for its temperature.",),
-        link=LinkDefaults(
-            stop_bits=2, timeout=3.0, otherwise=SerialFormat(parity="even", data_bits=7, stop_bits=2)
-        ),
-        keys=_KEYS,
-    ),
-)

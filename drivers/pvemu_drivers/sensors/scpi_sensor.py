@@ -1,11 +1,9 @@
 """A sensor that answers one SCPI query for each quantity."""
 
-from pvemu_drivers.catalog import Driver
 from pvemu_drivers.connection import Connection
 from pvemu_drivers.interfaces import Reading
-from pvemu_drivers.link_settings import LinkDefaults
 from pvemu_drivers.scpi import parse_number
-from pvemu_drivers.sensors.connected import SENSOR_KEYS, ConnectedSensor, SensorDriver
+from pvemu_drivers.sensors.connected import ConnectedSensor
 from pvemu_drivers.sensors.settings import SensorSettings
 
 USUAL_QUERIES = {"irradiance": "MEAS:IRR?", "cell_temp": "MEAS:TEMP?"}
@@ -29,14 +27,3 @@ class ScpiSensor(ConnectedSensor):
                     for name in self.quantities
                 }
             )
-
-
-DRIVER: SensorDriver = Driver(
-    name="scpi",
-    open=ScpiSensor,
-    title="Any sensor that answers a SCPI query with one number",
-    evidence="none: the default queries are pvemu's own, and others can be set",
-    link=LinkDefaults(period=0.1),
-    keys=(*SENSOR_KEYS, "queries"),
-    mock="scpi-sensor",
-)

@@ -4,13 +4,12 @@ import contextlib
 from collections.abc import Iterator
 
 from pvemu_core.errors import InputError
-from pvemu_drivers.catalog import MODBUS_KEYS, Driver
 from pvemu_drivers.connection import Connection
 from pvemu_drivers.errors import ReplyError
 from pvemu_drivers.interfaces import Reading
 from pvemu_drivers.modbus import sunspec
 from pvemu_drivers.modbus.registers import RegisterReader, Value
-from pvemu_drivers.sensors.connected import SENSOR_KEYS, ConnectedSensor, SensorDriver
+from pvemu_drivers.sensors.connected import ConnectedSensor
 from pvemu_drivers.sensors.settings import SensorSettings
 
 # Best first: quantity, name, model, offset, registers in a repeating block (or 0), signed, scale.
@@ -76,16 +75,3 @@ def _candidates(
         index = instance - 1 if quantity in ("irradiance", "cell_temp") else 0
         for model, at in places[index : index + 1]:
             yield quantity, name, model, model.point(at, "int16" if is_signed else "uint16", scale)
-
-
-DRIVER: SensorDriver = Driver(
-    name="sunspec",
-    open=SunSpecStation,
-    title="SunSpec weather station (models 302, 303, 307, 308)",
-    evidence="the SunSpec Alliance's model definitions and its client",
-    omissions=(
-        "The back-of-module temperature stands for the cell's.",
-        "Line settings and address differ between makers.",
-    ),
-    keys=(*SENSOR_KEYS, *MODBUS_KEYS, "instance"),
-)

@@ -9,7 +9,7 @@ from pathlib import Path
 import msgspec
 from msgspec.structs import replace
 
-from pvemu_core.errors import InputError
+from pvemu_core.errors import InputError, errors_at
 from pvemu_core.settings import convert, refuse_newer_format, tidy
 from pvemu_drivers.catalog import Catalog, Tables, is_driver_file, read_driver_file, shipped_tables
 from pvemu_drivers.interfaces import Clock, Supply, Transport
@@ -116,10 +116,8 @@ def _dialect_from(tables: Tables, origin: str) -> Dialect:
     base = next((str(value) for key, value in tables.items() if key.casefold() == "extends"), None)
     own = {key: value for key, value in tables.items() if key.casefold() != "extends"}
     own = tidy(own, Dialect, lambda key: f"{origin}, key '{key}'")
-    try:
+    with errors_at(f"{origin}, key 'extends'"):
         merged = {} if base is None else _inherited(base)
-    except InputError as error:
-        raise InputError(f"{origin}, key 'extends': {error}") from None
     if not isinstance(own.get("commands", {}), dict):
         return convert(own, Dialect, origin)  # raises
     models = {pattern: without(tables, own) for pattern, tables in merged.get("models", {}).items()}
