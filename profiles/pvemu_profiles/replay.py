@@ -9,15 +9,16 @@ from collections.abc import Iterable, Sequence
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
 
 from pvemu_core.durations import duration_text
 from pvemu_core.errors import InputError
 from pvemu_profiles.clocks import DAY_S, offset_name, parse_when, solar_offset_s
-from pvemu_profiles.envelope import bounding_conditions
 from pvemu_profiles.loading import DEFAULT_CELL_TEMP, load_profile
-from pvemu_profiles.profile import Profile
+from pvemu_profiles.profile import Floats, Profile
 from pvemu_profiles.profile_settings import ProfileSettings
+
+# Fractions of the highest irradiance. A band of 6 % overstates Voc by 0.3 %; in dim light Voc is lower.
+_BAND_EDGES = np.cumprod([1.0] + [0.94] * 32 + [0.75] * 16 + [0.5] * 10)
 
 
 class Replay:
@@ -88,7 +89,7 @@ class Replay:
 
     def conditions_range(self) -> list[tuple[float, float]]:
         """Pairs of W/m² and °C, among which are the highest Voc and the highest Isc or slightly more."""
-        return bounding_conditions(self.profile.irradiance, self.profile.series["cell_temp"])
+        return _bounding_conditions(self.profile.irradiance, self.profile.series["cell_temp"])
 
     def start_delay_s(self) -> float:
         """How long to wait from now before the run begins."""
@@ -121,7 +122,7 @@ class Replay:
         a = b - 1
         return times[a], times[b], sun[a], sun[b] - sun[a], warmth[a], warmth[b] - warmth[a]
 
-    def _without_cuts(self, settings: ProfileSettings) -> NDArray[np.float64]:
+    def _without_cuts(self, settings: ProfileSettings) -> Floats:
         """The points' times, once the skipped stretches take none."""
         time_s = self.profile.time_s
         stretches = list(self.profile.gaps) if settings.long_gaps == "skip" else []
@@ -172,6 +173,39 @@ def open_replay(
     `given` is played in place of `settings.source`.
     """
     return Replay(load_profile(settings, noct, cell_temp, given=given), settings, now_s)
+
+
+def _bounding_conditions(irradiance: Floats, cell_temp: Floats) -> list[tuple[float, float]]:
+    """(W/m², °C) pairs such that no lit moment is both brighter and colder than all of them.
+
+    Voc rises with sun and with cold, so each band of irradiance gives its top edge and its coldest moment.
+    Isc rises with sun and with warmth, so the first pair is the brightest sun at its band's warmest.
+    """
+    brightest = float(irradiance.max())
+    if brightest <= 0:
+        return [(0.0, float(cell_temp[0]))]
+    edges = brightest * _BAND_EDGES
+    bands = np.searchsorted(-edges[1:], -irradiance)
+    coldest = np.full(len(edges), np.inf)
+    np.minimum.at(coldest, bands, cell_temp)
+    warmest = float(cell_temp[bands == 0].max())
+
+    # A line between two points also passes through the bands between theirs.
+    lines = np.flatnonzero(bands[1:] != bands[:-1])
+    sun, next_sun, temp, next_temp = (v[lines + n] for v in (irradiance, cell_temp) for n in (0, 1))
+    for band, floor in enumerate(edges[1:]):
+        crossing = np.flatnonzero((sun < floor) != (next_sun < floor))
+        if len(crossing):
+            share = (floor - sun[crossing]) / (next_sun[crossing] - sun[crossing])
+            there = temp[crossing] + share * (next_temp[crossing] - temp[crossing])
+            coldest[band] = min(coldest[band], there.min())
+            warmest = max(warmest, float(there.max())) if band == 0 else warmest
+
+    pairs = [(brightest, warmest)]
+    for top, cold in zip(edges.tolist(), coldest.tolist(), strict=True):
+        if cold < pairs[-1][1]:
+            pairs.append((top, cold))
+    return pairs
 
 
 def _start_time_s(start_at: str | None, now_s: float) -> float:

@@ -2,6 +2,7 @@
 
 import datetime as dt
 import math
+import random
 from dataclasses import replace
 from typing import Annotated, Any
 
@@ -15,7 +16,6 @@ from pvemu_core.ranges import MAX_IRRADIANCE_W_M2
 from pvemu_profiles.clocks import DAY_S, EPOCH, Clock, parse_zone, solar_offset_s
 from pvemu_profiles.profile import Floats, Profile, Site
 from pvemu_profiles.profile_settings import Azimuth, CellTemp, Latitude, Longitude, Tilt
-from pvemu_profiles.synthetic.clouds import cloud_shadows
 from pvemu_profiles.synthetic.orbit import AM0_W_M2, POINTS_A_TURN, Orbit
 from pvemu_profiles.transposition import Plane, sun_position, utc_index
 
@@ -115,8 +115,28 @@ class _Clouded(Segment, frozen=True, kw_only=True):
     """The shortest passage from sun to shadow."""
 
     def shadows(self, duration_s: float) -> tuple[Floats, Floats]:
+        """Times from 0 to `duration_s`, and the fraction of the light that passes at each.
+
+        Shadows and clear spells alternate, with exponentially distributed lengths. Each shadow blocks between
+        half of `depth` and all of it, and its edges take between one and two times `edge`.
+        """
         check_size(4 * duration_s * self.cover / (self.cloud_duration + 3 * self.edge * self.cover))
-        return cloud_shadows(duration_s, self.seed, self.cover, self.depth, self.cloud_duration, self.edge)
+        draw = random.Random(self.seed).random  # the one method whose sequence Python promises to keep
+        times, shares = [0.0], [1.0]
+        while self.cover > 0 and times[-1] < duration_s:
+            blocked = self.depth * (0.5 + 0.5 * draw())
+            clear_s = -math.log(1 - draw()) * (self.cloud_duration * (1 - self.cover) / self.cover)
+            shaded_s = -math.log(1 - draw()) * self.cloud_duration
+            for length_s, share in (
+                (clear_s, shares[-1]),
+                (self.edge * (1 + draw()), 1 - blocked),
+                (shaded_s, 1 - blocked),
+                (self.edge * (1 + draw()), 1.0 if self.cover < 1 else 1 - blocked),
+            ):
+                times.append(times[-1] + length_s)
+                shares.append(share)
+        kept_s = np.array([time_s for time_s in times if time_s < duration_s] + [duration_s])
+        return kept_s, np.interp(kept_s, times, shares)
 
 
 class Clouds(_Clouded, frozen=True, kw_only=True):
