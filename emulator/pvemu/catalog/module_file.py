@@ -88,16 +88,10 @@ def save_module(module: Module, path: str | os.PathLike[str], overwrite: bool = 
         "warnings": module.warnings or None,
         "parameters": module.translation,
     }
-    text = tomli_w.dumps(_without_none(msgspec.to_builtins(content, enc_hook=lambda value: value.tolist())))
+    known = {key: value for key, value in content.items() if value is not None}  # TOML has no null
+    text = tomli_w.dumps(msgspec.to_builtins(known, enc_hook=lambda value: value.tolist()))
     try:
         with Path(path).open("w" if overwrite else "x", encoding="utf-8") as file:
             file.write(text)
     except FileExistsError:
         raise InputError(f"{path}: already exists. Remove it, or choose another name.") from None
-
-
-def _without_none(value: Any) -> Any:
-    """TOML has no null: a key that is left out stands for it."""
-    if isinstance(value, dict):
-        return {key: _without_none(item) for key, item in value.items() if item is not None}
-    return [_without_none(item) for item in value] if isinstance(value, list | tuple) else value

@@ -30,19 +30,7 @@ class JunctionCurve(Curve):
     NsVbi: float
 
     def distance(self, voltage_v: float, current_a: float) -> float:
-        return kernels.distance(
-            float(voltage_v),
-            float(current_a),
-            self.isc,
-            self.voc,
-            self.il,
-            self.i0,
-            self.rs,
-            self.rsh,
-            self.nNsVth,
-            self.d2mutau,
-            self.NsVbi,
-        )
+        return kernels.distance(float(voltage_v), float(current_a), self.isc, self.voc, *self.coefficients)
 
     @property
     def coefficients(self) -> tuple[float, ...]:
