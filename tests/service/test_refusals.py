@@ -78,6 +78,7 @@ BAD_REQUESTS = [
     ("profile", '{"name": "ramp", "cell_temp": -50}', "--max-voltage"),
     ("tests", '{"name": "static", "options": {"sim": {"tracker": "a.py:f"}}}', "unknown key"),
     ("tests", '{"name": "static", "options": {"dc_power": -1}}', "dc_power"),
+    ("tests", '{"name": "static", "options": {"runs": 2}}', "options.runs"),
 ]
 
 

@@ -143,4 +143,7 @@ def _test_order(controller: Controller, body: requests.ProcedureRequest) -> Star
         raise InputError(f"There is no test '{body.name}'. {suggest(body.name, TESTS)}")
     virtual_time = controller.bench.loop.virtual_time if body.virtual_time is None else body.virtual_time
     bench = bench_to_test(controller.bench, controller.setups, virtual_time, body.curve)
-    return StartTest(bench, body.name, convert(body.options, ProcedureOptions, "options"))
+    options = convert(body.options, ProcedureOptions, "options")
+    if options.runs > 1:  # Stop could not end the further runs
+        raise InputError("options.runs: the service runs a test once. Repeat it with 'pvemu test --runs'.")
+    return StartTest(bench, body.name, options)
