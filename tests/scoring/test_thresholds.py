@@ -83,7 +83,7 @@ def irregular(seed):
 
 def drifting(t):
     """Slow steps at the peak, and from 10 s on a drift that is three times as fast."""
-    return stepping(1)(t) + 0.015 * min(max(t - 10, 0), 8)
+    return stepping(1, 0.01)(t) + 0.03 * min(max(t - 10, 0), 4)
 
 
 def sweeping(t):

@@ -114,4 +114,5 @@ class StepWatch:
         while len(self._means) > 2 and self._means[1][0] <= now_s - 2 * steps.period_s:
             self._means.popleft()
         then_s, then_v = self._means[0]
-        return abs(mean_v - then_v) > rule.REACH * steps.size_v * max((now_s - then_s) / steps.period_s, 2)
+        step_v = max(steps.size_v, rule.STILL * mean_v)  # many trackers take larger steps far from the peak
+        return abs(mean_v - then_v) > rule.REACH * step_v * max((now_s - then_s) / steps.period_s, 2)
