@@ -10,6 +10,7 @@ import pvemu
 from pvemu.cli.main import main
 from pvemu.model.translations.covered import Covered
 from pvemu.simulation.simulator import Simulator
+from pvemu.simulation.supply import SimulatedSupply
 
 MODULE = "Canadian_Solar_Inc__CS5P_220M"
 FAST_TRACKER = {"tracker_period": 0.005, "tracker_step": 0.002, "input_bandwidth": 500}
@@ -176,3 +177,36 @@ def test_the_input_meter_is_scored_and_its_difference_is_in_the_uncertainty(tmp_
     assert metered.energy_wh == pytest.approx(0.99 * plain.energy_wh, rel=0.001)
     assert metered.input_meter_difference_percent == pytest.approx(-1, abs=0.1)
     assert metered.uncertainty_points == pytest.approx(1, abs=0.1)
+
+
+def test_a_meter_that_reads_low_is_not_held_against_a_tracker_that_is_too_fast_to_see(run, monkeypatch):
+    true_w = Simulator.input_power_w
+    monkeypatch.setattr(Simulator, "input_power_w", lambda self: 0.8 * true_w(self))
+    summary, _ = run(2, {"input_meter": "sim"}, **FAST_TRACKER)
+    assert (summary.fidelity, summary.uncertainty_points > 19) == ("poor", True)
+
+
+def test_a_device_that_limits_its_power_at_the_labels_current_is_not_blamed(panel, tmp_path):
+    (tmp_path / "step.toml").write_text("[[step]]\nirradiance = 1000\nsettling_time = 20\nmeasuring_time = 2")
+    settings = {"sim.inverter_max_power": 200, "record.plot": False}
+    common = {"covered": True, "virtual_time": True, "rate": 50, "out": tmp_path, "settings": settings}
+    (step,) = pvemu.run_test(tmp_path / "step.toml", module=panel, **common).steps
+    assert (step.status, step.limited_power_w) == ("limited", pytest.approx(200, rel=0.02))
+
+
+def test_light_is_found_on_a_supply_that_reads_nothing_while_it_is_off(run, monkeypatch):
+    measure = SimulatedSupply.measure
+    monkeypatch.setattr(SimulatedSupply, "measure", lambda self: measure(self) if self.is_on else (0.0, 0.0))
+    assert "is lit" in run(covered_state="lit")[1]
+
+
+def test_a_battery_on_the_terminals_is_refused_at_once(run, monkeypatch):
+    measure, charging = SimulatedSupply.measure, []
+
+    def noting(self):
+        charging.append((reading := measure(self))[1] > 1)
+        return reading
+
+    monkeypatch.setattr(SimulatedSupply, "measure", noting)
+    assert "cannot be confirmed" in run(1, {"irradiance": 0}, load="battery:26V")[1]
+    assert 0 < sum(charging) * 0.015 < 0.6  # the preset answers in 15 ms

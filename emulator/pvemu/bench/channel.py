@@ -43,6 +43,7 @@ from pvemu_drivers.interfaces import ArraySimulator, StreamingSupply
 
 _IDEAL_BATCH_S = 2.0
 _DELAYS_TO_SETTLE = 8
+_SUSPECT_COLD_K = 8.0
 _UNTIMED_DELAY_S = 0.3
 
 
@@ -359,6 +360,7 @@ class Channel:
     def _confirm_module(self, covered: CoveredSteering, log: list[TimedReading]) -> None:
         supply, clock, loop = plain_supply(self.instruments.supply), self.instruments.clock, self.loop
         check, (voc, isc) = self._module_check(), loop.limits.clamp(self._covered_voc, covered.module.isc)
+        check.require_dark(self._covered_voc, is_on=True)
         self.timing = self.timing or time_at_low_current(
             supply, clock, loop.period_s, voc, isc, self._keep_safe, log
         )
@@ -367,6 +369,10 @@ class Channel:
             covered.module, self.timing.refresh_s if self.timing else _UNTIMED_DELAY_S
         )
         covered.begin(temp_c, self.timing)
+        if temp_c < covered.module.cell_temp - _SUSPECT_COLD_K:
+            self._warn(
+                "The covered module looks much colder than at its trace. If it is not, light falls on it."
+            )
         self.note("covered", f"The covered module is connected and dark, at about {temp_c:.1f} °C.")
 
     def _keep_safe(self, voltage_v: float, current_a: float) -> None:

@@ -94,6 +94,7 @@ def _powered(
             tell(Event(level="warning", kind="warning", message=missing))
         stack.callback(output.switch_off)
         output.switch_on(None)
+        check.require_dark(label.voc, is_on=True)
         timing = time_at_low_current(supply, clock, 0.002, label.voc, label.isc, on_reading)
         slow = SupplyTiming(
             refresh_s=0.5, setpoint_delay_s=0.7, loop_delay_s=0.7

@@ -3,6 +3,7 @@
 from pvemu.bench.channel import Channel
 from pvemu.control.batch import BATCH_S
 from pvemu.control.scene import Scene
+from pvemu.model.constants import STC_IRRADIANCE
 from pvemu.scoring import thresholds as rule
 from pvemu_profiles.replay import Replay
 
@@ -23,6 +24,8 @@ def settle_with_probe(channel: Channel, scene: Scene, until_s: float, step: int)
             high = _SWING * irradiance  # as high as the limits allow, so that a limit near the peak shows too
             while high > irradiance and not _fits(channel, scene, high, cell_temp):
                 high = max(0.99 * high, irradiance)
+            if channel.settings.covered:  # its current stops rising there
+                high = min(high, STC_IRRADIANCE)
             low = high / _SWING
             swing = ((0.0, irradiance), (0.2, high), (0.5, low), (0.8, high), (1.0, irradiance))
             replay = Replay.from_points([[when * span_s, level] for when, level in swing], cell_temp)
@@ -35,4 +38,4 @@ def settle_with_probe(channel: Channel, scene: Scene, until_s: float, step: int)
 
 def _fits(channel: Channel, scene: Scene, irradiance: float, cell_temp: float) -> bool:
     curve, limits = scene.array.at(irradiance, cell_temp), channel.loop.limits
-    return curve.voc < limits.voltage_v and 1.002 * curve.isc < limits.current_a
+    return curve.voc < limits.voltage_v and curve.isc < limits.current_a

@@ -17,6 +17,7 @@ ABSENT = "It is not connected, or it is behind a blocking diode. Check its leads
 _LIT = 0.65  # of Voc: a battery of the usual voltage stays below this
 _REVERSED = 0.2  # of Voc: bypass diodes conduct at 1 to 2 V a module
 _COLDER_K, _WARMER_K = 25.0, 25.0  # than at the trace
+_SLOWEST_READING_S = 0.35
 _HELD = 0.01  # of the voltage that is set
 _LATER = "Let the device start two seconds late, or connect it once the module is confirmed."
 _LONGEST_S, _POLL_S, _STEADY_S, _STEADY_K = 10.0, 0.002, 0.08, 0.15
@@ -40,15 +41,23 @@ class ModuleCheck:
     def set(self, voltage_v: float, current_a: float) -> None:
         self._supply.set(*self._limits.clamp(voltage_v, current_a))
 
-    def require_dark(self, voc: float) -> None:
-        """With the output off. A charged capacitor drains through the module, and a lit module does not."""
+    def require_dark(self, voc: float, is_on: bool = False) -> None:
+        """With no current set. A charged capacitor drains through the module, and a lit module does not.
+
+        Ask before switching on, and again after it, because some supplies read 0 V while they are off.
+        """
+        fresh_at_s = self._clock.now() + _SLOWEST_READING_S * is_on
+        while self._clock.now() < fresh_at_s:
+            self.read()
         until_s, first_v = self._clock.now() + _LONGEST_S, self.read()[0]
-        while (volts := self.read()[0]) > max(_LIT * voc, 0.97 * first_v):
-            if self._clock.now() > until_s:
-                raise SafetyTrip(
-                    f"The covered module is lit: it holds {volts:.3g} V with the supply off. Cover it "
-                    "completely. If it is dark, the device's battery holds that voltage: disconnect it."
-                )
+        lowest_v, has_risen = first_v, False
+        while (volts := self.read()[0]) > _LIT * voc and self._clock.now() < until_s:
+            lowest_v, has_risen = min(lowest_v, volts), has_risen or volts > (1 + _HELD / 2) * lowest_v
+        if volts > _LIT * voc and (has_risen or volts > 0.97 * first_v):
+            raise SafetyTrip(
+                f"The covered module is lit: it holds {volts:.3g} V with no current set. Cover it "
+                "completely. If it is dark, the device's battery holds that voltage: disconnect it."
+            )
 
     def require_right_way_round(self, voc: float, isc: float) -> None:
         """Stays below half of Voc, where a device does not start yet."""
@@ -73,8 +82,9 @@ class ModuleCheck:
             )
             if coldest_c < math.inf:
                 return coldest_c
-            if module.temperature_at(volts, amps) < module.cell_temp - _COLDER_K:
-                raise SafetyTrip(f"The covered module takes only {amps:.2g} A at {volts:.4g} V. {ABSENT}")
+            if volts < _LIT * held_v:  # a battery or the device takes the current
+                break
+        self.set(0.0, 0.0)
         raise SafetyTrip(
             f"The covered module cannot be confirmed: {amps:.3g} A flow at {volts:.4g} V, which is too much. "
             f"It is another module, or the device draws current at once. {_LATER}"
@@ -89,12 +99,23 @@ class ModuleCheck:
             math.inf,
             deque[tuple[float, float]](),
         )
-        volts = amps = 0.0
+        volts = amps = highest_v = 0.0
+        risen_at_s = flowed_at_s = self._clock.now()
         while (now_s := self._clock.now()) < until_s:
             volts, amps = self.read()
+            if volts > highest_v + _HELD * held_v or amps < 0.9 * most_a:
+                highest_v, risen_at_s = max(volts, highest_v), now_s
+            elif now_s - risen_at_s > 2 * (
+                refresh_s + _STEADY_S
+            ):  # the current no longer charges a capacitor
+                break
             temp_c = module.temperature_at(volts, amps)
             is_held = abs(volts - held_v) < _HELD * held_v and amps < 0.9 * most_a
-            recent.append((now_s, temp_c if is_held and temp_c > module.cell_temp - _COLDER_K else math.inf))
+            is_empty = volts > (1 - _HELD) * held_v and temp_c < module.cell_temp - _COLDER_K
+            flowed_at_s = flowed_at_s if is_empty else now_s
+            if now_s - flowed_at_s > 2 * (refresh_s + _STEADY_S):  # longer than an overshoot lasts
+                raise SafetyTrip(f"The covered module takes only {amps:.2g} A at {volts:.4g} V. {ABSENT}")
+            recent.append((now_s, temp_c if is_held and not is_empty else math.inf))
             while len(recent) > 2 and recent[1][0] <= now_s - _STEADY_S:
                 recent.popleft()
             steady_c = max(temp_c for _, temp_c in recent) if recent[0][0] <= now_s - _STEADY_S else math.inf

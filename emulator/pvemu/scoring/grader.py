@@ -61,8 +61,6 @@ def uncertainty_parts(tally: Tally) -> dict[str, float]:
     is_whole_curve = tally.findings.emulation == "curve"
     ramps = max(tally.duration_s / rule.RAMP_S, 1.0)
     gap_j = (_input_gap_j(tally) or 0.0) + tally.ripple_shown_j * (tally.input_metered_s > 0)
-    if gap_j < 0 and tally.findings.emulation == "covered":  # with no steps in sight, fast moves lose that
-        gap_j *= tally.stepping_s / tally.lit_s
     parts_j = {
         "off_curve": abs(tally.off_curve_energy_j + gap_j),
         "readback": tally.readback_energy_j,

@@ -74,8 +74,6 @@ class Tally(msgspec.Struct, frozen=True):
     input_gap_j: float = 0.0
     """The input meter's energy minus that of the supply's readings, over `input_metered_s`."""
     input_metered_s: float = 0.0
-    stepping_s: float = 0.0
-    """The time for which the tracker's own steps were seen, so that no faster move was hidden."""
     findings: Findings = Findings()
     """As known at the span's end. It is no sum: the later tally's stands."""
 

@@ -102,7 +102,7 @@ class DeviceWatch:
             )
         period_s = self._stated_period_s(delay_s, is_restless)
         if steps and is_stepping and self.may_track:
-            period_s, span = min(steps.period_s, stated_s or math.inf), replace(span, stepping_s=lit_s)
+            period_s = min(steps.period_s, stated_s or math.inf)
         if span.energy_j < rule.NEAR_VOC * span.available_energy_j:
             period_s = None
 
@@ -115,7 +115,7 @@ class DeviceWatch:
         # Only a tracker whose step changes the power by less than the ramp does in a period can run away.
         may_run_away = 2 * change / lit_s * (period_s or 0.0) > step_v / mean_v if mean_v > 0 else True
         has_paused = may_run_away and self._pause_s > rule.PAUSE * (period_s or math.inf)
-        if is_covered and not (span.stepping_s or span.input_metered_s or is_sweeping):
+        if is_covered and not (is_stepping or span.input_metered_s or is_sweeping):
             hidden = max(
                 self._refresh_s / rule.UNSEEN_PERIOD_S - 1, 0.0
             )  # steps that a reading averages away

@@ -60,12 +60,7 @@ def check_live(
 ) -> LiveReport:
     """The supply is opened again by its driver's name, as the guardian and a replay open it."""
     with closing(open_at(channel.supply)) as found:
-        if not found.is_recognised:
-            raise InputError(
-                f"No driver knows '{found.identity}', so it is not switched on. It could be a load, an AC "
-                "source, or a supply that switches several outputs at once. Name its driver with --driver. "
-                "For a DC supply with one output, that is --driver scpi."
-            )
+        require_known(found)
         limits = acceptance_limits(found, channel.limits.max_voltage, channel.limits.max_current)
         settings = found.reopen_settings(channel.supply) or channel.supply
     if load_dialect(channel.supply.driver):
@@ -85,6 +80,15 @@ def check_live(
         if isinstance(supply, StreamingSupply) and all(step.result != "failed" for step in steps):
             timing = _timing(acceptance, output, supply, limits, clock, bench.loop.rate)
     return LiveReport(voltage_v=limits.voltage_v, current_a=limits.current_a, steps=steps, timing=timing)
+
+
+def require_known(found: Supply) -> None:
+    if not found.is_recognised:
+        raise InputError(
+            f"No driver knows '{found.identity}', so it is not switched on. It could be a load, an AC "
+            "source, or a supply that switches several outputs at once. Name its driver with --driver. "
+            "For a DC supply with one output, that is --driver scpi."
+        )
 
 
 def check_covered(
