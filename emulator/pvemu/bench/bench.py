@@ -29,7 +29,6 @@ from pvemu.records.telemetry import telemetry
 from pvemu.safety.envelope import Envelope
 from pvemu.safety.guardian import Guardian
 from pvemu.safety.latch import Cause, Halted, Latch
-from pvemu.safety.output import clear_old_trip
 from pvemu.safety.signals import leave, on_session_end, on_stop_signals
 from pvemu.safety.sleep import stay_awake
 from pvemu.safety.switch_off import OutputNotOff, attempt_limit_s
@@ -172,12 +171,10 @@ class Bench:
         for channel, scenario in zip(wanted, scenarios, strict=True):
             Envelope(channel).check(scenario.extremes)  # the user's limits need no instrument
         rendezvous = Rendezvous(len(wanted), self.latch)
-        shared = Shared(settings, self.latch, self.guardian, self.tell, rendezvous.meet)
+        shared = Shared(settings, self.latch, self.guardian, self.tell, rendezvous.meet, self.is_restart)
         try:
             references = [scenario.reference for scenario in scenarios]
             opened = open_instruments(settings, references, stack, self.tell, self._objects)
-            for instruments in () if self.is_restart else opened:
-                clear_old_trip(instruments.supply, self.tell)
             for index, parts in enumerate(zip(wanted, scenarios, opened, strict=True)):
                 self.channels.append(Channel(index, *parts, shared))
                 self.channels[-1].output.may_restart = settings.safety.restarts > 0

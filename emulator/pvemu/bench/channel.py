@@ -34,7 +34,7 @@ from pvemu.safety.envelope import Envelope
 from pvemu.safety.guardian import Guardian
 from pvemu.safety.latch import Halted, Latch
 from pvemu.safety.limits import Limits, TerminalWatch
-from pvemu.safety.output import SupplyOutput
+from pvemu.safety.output import SupplyOutput, clear_old_trip
 from pvemu.scoring.steps import find_steps
 from pvemu.scoring.tally import Findings, Tally
 from pvemu.scoring.timing import SupplyTiming
@@ -57,6 +57,8 @@ class Shared:
     tell: Callable[[Event], None]
     meet: Callable[[float], tuple[float, float]]
     """Waits for the other channels, as `Rendezvous.meet` does."""
+    is_restart: bool
+    """Whether no operator made this start. A latched trip then stands."""
     being_timed: set[int] = field(default_factory=set)
     """The channels whose supplies are being timed."""
 
@@ -98,6 +100,8 @@ class Channel:
         self._following: FollowingCheck | None = None
         widest = self.envelope.widest(sized_for)
         self.output.look_at_terminals(limits, widest, instruments.clock)
+        if not shared.is_restart:  # after the look, since clearing can release a crowbar
+            clear_old_trip(supply, shared.tell)
         self.output.prepare(limits)
         pace = measure_pace(supply, instruments.clock)
         is_ideal, physics = settings.supply.is_ideal, instruments.physics
@@ -164,6 +168,10 @@ class Channel:
         """The run's time at the latest tick, where `loop.time_s` moves only with each batch."""
         tick = self.loop.latest
         return max(tick.time_s if tick else 0.0, self.loop.time_s)
+
+    @property
+    def scene_time_s(self) -> float:
+        return self.tick_time_s - self.loop.scene.start_s
 
     @property
     def status(self) -> ChannelStatus:

@@ -66,6 +66,13 @@ def check_resumable(
     Call it before any supply is touched, and again with the `channels` once the instruments are open.
     """
     manifest = record.manifest
+    if (
+        any(state.tally.findings.emulation == "lost" for state in record.checkpoint.channels)
+        and kind != "test"
+    ):
+        raise InputError(
+            f"{record.folder}: its covered module came off, so it has no score. Start a new run."
+        )
     first = load_bench(stored=manifest.settings)
     if channels is None:
         old, new = _scored_settings(first, manifest.kind), _scored_settings(settings, kind)

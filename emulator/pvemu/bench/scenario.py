@@ -22,6 +22,7 @@ from pvemu.model.array import Array
 from pvemu.model.constants import STC_IRRADIANCE, STC_TEMP_C
 from pvemu.model.curve import Curve
 from pvemu.model.module import Module
+from pvemu.model.translations import translation_name
 from pvemu.records.layout import ChannelFacts
 
 if TYPE_CHECKING:
@@ -125,6 +126,10 @@ class ScenarioBuilder:
         if channel.covered:
             traced_module(channel, module)
             self._note_once(CURVE_NOTE)
+        elif translation_name(module.translation) == "covered":
+            self._note_once(
+                "This module was traced covered. If it is still wired, give --covered.", "warning"
+            )
         return Array(module, channel.array)
 
     def _note_once(self, sentence: str, level: Level = "info") -> None:
@@ -171,6 +176,8 @@ class ScenarioBuilder:
                 settings, noct, cell_temp, self._wall_clock_origins_s.get(channel.name), self._objects.profile
             )
             for note in self._replays[key].notes:
+                if channel.covered and "--cell-temp" in note:  # nobody gave it, and CURVE_NOTE explains
+                    continue
                 text = note.removeprefix("Warning: ")
                 self._tell(Event(kind="profile", message=text, level="info" if text == note else "warning"))
         return self._replays[key]

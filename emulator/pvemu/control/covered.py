@@ -53,7 +53,7 @@ class CoveredSteering:
     def begin(self, temp_c: float, timing: SupplyTiming | None) -> None:
         """With the temperature that the start's check found."""
         self._room_c = self._curve_c = temp_c
-        self._sensor_offset_k = temp_c - self._read_sensor_c()
+        self._sensor_offset_k = math.nan
         self._lead_s = max(timing.loop_delay_s - timing.refresh_s, 0.0) if timing else 0.0
         self._patience_s = 1.0 + 4 * (timing.loop_delay_s if timing else 0.5)
         self._most_irradiance, self._wrong_s = STC_IRRADIANCE, 0.0
@@ -115,6 +115,8 @@ class CoveredSteering:
         self._wrong_s = self._wrong_s + span_s if is_wrong else 0.0
         if self._wrong_s > self._patience_s:
             found = f"{volts:.4g} V and {amps:.3g} A, with {set_a:.3g} A set"
+            if not is_high and self._setpoints[0] < (1 + VOLTAGE_ROOM) / 2 * curve.voc:
+                raise ModuleLost(f"The supply is at its voltage limit: {found}. Raise --max-voltage.")
             if is_high or volts > 0.95 * self._setpoints[0]:
                 raise ModuleLost(f"The covered module has come off: the supply is at {found}. {ABSENT}")
             raise ModuleLost(f"The readings do not follow the setpoints: {found}. Check the supply's output.")
@@ -148,7 +150,10 @@ class CoveredSteering:
             self._metered_c.clear()  # near the peak, fast moves of the device would pass for warmth
         else:
             self._metered_c.append(self.module.temperature_at(volts, module_a))
-        if math.isfinite(sensed_c := self._read_sensor_c() + self._sensor_offset_k):
+        sensor_c = self._read_sensor_c()
+        if math.isnan(self._sensor_offset_k):  # its own error is found at its first reading
+            self._sensor_offset_k = self._temp_c - sensor_c
+        if math.isfinite(sensed_c := sensor_c + self._sensor_offset_k):
             self._know(sensed_c)
         elif (
             len(self._metered_c) == self._metered_c.maxlen and max(self._metered_c) - min(self._metered_c) < 1

@@ -25,6 +25,7 @@ from pvemu.safety.guardian import Guardian
 from pvemu.safety.latch import Latch
 from pvemu.safety.limits import Limits, TerminalWatch
 from pvemu.safety.output import SupplyOutput, clear_old_trip
+from pvemu.safety.sleep import stay_awake
 from pvemu.scoring.timing import SupplyTiming
 from pvemu_drivers.interfaces import Clock
 
@@ -63,6 +64,8 @@ def _powered(
     (channel,), latch = bench.channels, Latch()
     with ExitStack() as stack:
         guardian = stack.enter_context(Guardian(latch)) if channel.supply.is_real else None
+        if guardian:
+            stack.enter_context(stay_awake())
         (opened,) = open_instruments(bench, [label], stack, tell, PythonObjects())
         supply, clock = plain_supply(opened.supply), opened.clock
         opened.cover(simulated)
@@ -85,8 +88,8 @@ def _powered(
                 output.beat(0.5)
                 watch.look(volts, amps)
 
-        clear_old_trip(supply, tell)
         output.look_at_terminals(limits, envelope.widest([label]), clock)
+        clear_old_trip(supply, tell)
         output.prepare(limits)
         check = ModuleCheck(supply, clock, limits, on_reading)
         check.require_dark(label.voc)
@@ -118,6 +121,11 @@ def trace_covered(
         charging = _charge(on, label)
         on.check.require_right_way_round(label.voc, label.isc)
         points = [_point(on, share * label.voc, LOW_CURRENT * label.isc) for share in _HELD_VOLTAGES]
+        if points[0][1] > 0.1 * label.isc:
+            raise InputError(
+                f"{points[0][1]:.2g} A flow at {points[0][0]:.3g} V, where a dark module takes almost none. "
+                "Disconnect the device, and check that --module is the module's label."
+            )
         for share in _HELD_CURRENTS:
             points.append(_point(on, on.limits.voltage_v, share * label.isc))
             if points[-1][1] < 0.8 * share * label.isc - 0.02:  # the supply has reached its voltage limit
@@ -132,10 +140,9 @@ def trace_covered(
         )
     fit = fit_dark_curve(volts, amps)
     rmse_a = float(np.sqrt(np.mean((fit.current(volts) - amps) ** 2)))
-    if not rmse_a < _WORST_FIT * label.isc or amps[0] > 0.1 * label.isc:
+    if not rmse_a < _WORST_FIT * label.isc:
         raise InputError(
-            f"The points are not those of a dark module: {amps[0]:.2g} A flow at {volts[0]:.3g} V, and the "
-            f"fit misses by {rmse_a:.2g} A. Disconnect the device, and check the leads."
+            f"The points miss a dark module's curve by {rmse_a:.2g} A. Check the leads and the cover."
         )
     module = Covered(
         isc=round(label.isc, 4),

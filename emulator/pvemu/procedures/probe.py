@@ -3,6 +3,7 @@
 from pvemu.bench.channel import Channel
 from pvemu.control.batch import BATCH_S
 from pvemu.control.scene import Scene
+from pvemu.errors import InputError
 from pvemu.model.constants import STC_IRRADIANCE
 from pvemu.scoring import thresholds as rule
 from pvemu_profiles.replay import Replay
@@ -37,5 +38,8 @@ def settle_with_probe(channel: Channel, scene: Scene, until_s: float, step: int)
 
 
 def _fits(channel: Channel, scene: Scene, irradiance: float, cell_temp: float) -> bool:
-    curve, limits = scene.array.at(irradiance, cell_temp), channel.loop.limits
-    return curve.voc < limits.voltage_v and curve.isc < limits.current_a
+    try:
+        channel.envelope.check([scene.array.at(irradiance, cell_temp)], channel.loop.limits)
+    except InputError:
+        return False
+    return True

@@ -18,6 +18,7 @@ _LIT = 0.65  # of Voc: a battery of the usual voltage stays below this
 _REVERSED = 0.2  # of Voc: bypass diodes conduct at 1 to 2 V a module
 _COLDER_K, _WARMER_K = 25.0, 25.0  # than at the trace
 _SLOWEST_READING_S = 0.35
+_DRAINING_S = 1.5  # a capacitor loses a little of its voltage in this time
 _HELD = 0.01  # of the voltage that is set
 _LATER = "Let the device start two seconds late, or connect it once the module is confirmed."
 _LONGEST_S, _POLL_S, _STEADY_S, _STEADY_K = 10.0, 0.002, 0.08, 0.15
@@ -49,11 +50,12 @@ class ModuleCheck:
         fresh_at_s = self._clock.now() + _SLOWEST_READING_S * is_on
         while self._clock.now() < fresh_at_s:
             self.read()
-        until_s, first_v = self._clock.now() + _LONGEST_S, self.read()[0]
-        lowest_v, has_risen = first_v, False
-        while (volts := self.read()[0]) > _LIT * voc and self._clock.now() < until_s:
-            lowest_v, has_risen = min(lowest_v, volts), has_risen or volts > (1 + _HELD / 2) * lowest_v
-        if volts > _LIT * voc and (has_risen or volts > 0.97 * first_v):
+        lowest_v, fallen_at_s = math.inf, self._clock.now()
+        while (volts := self.read()[0]) > _LIT * voc:
+            if volts < (1 - _HELD / 2) * lowest_v:
+                lowest_v, fallen_at_s = volts, self._clock.now()
+            if self._clock.now() - fallen_at_s < _DRAINING_S:
+                continue
             raise SafetyTrip(
                 f"The covered module is lit: it holds {volts:.3g} V with no current set. Cover it "
                 "completely. If it is dark, the device's battery holds that voltage: disconnect it."
@@ -67,7 +69,8 @@ class ModuleCheck:
             if self._clock.now() > until_s:
                 raise SafetyTrip(
                     f"The voltage stays at {reading[0]:.3g} V with {reading[1]:.3g} A. The covered module is "
-                    f"reversed: wire its plus to the supply's plus. Or the device draws current at once. {_LATER}"
+                    "reversed: wire its plus to the supply's plus. "
+                    f"Or the device draws current at once. {_LATER}"
                 )
 
     def temperature_c(self, module: Covered, refresh_s: float) -> float:
@@ -87,7 +90,7 @@ class ModuleCheck:
         self.set(0.0, 0.0)
         raise SafetyTrip(
             f"The covered module cannot be confirmed: {amps:.3g} A flow at {volts:.4g} V, which is too much. "
-            f"It is another module, or the device draws current at once. {_LATER}"
+            f"It is another module, --max-current is too low, or the device draws current at once. {_LATER}"
         )
 
     def _coldest_look(self, module: Covered, held_v: float, refresh_s: float) -> tuple[float, float, float]:

@@ -1,5 +1,7 @@
 """Evidence that the device limits its own power: it keeps that power while the irradiance rises and falls."""
 
+import math
+
 from pvemu.scoring import thresholds as rule
 
 
@@ -9,13 +11,17 @@ class LimitWatch:
         self._begin(0.0, 0.0)
 
     def _begin(self, power_w: float, available_w: float) -> None:
-        self._mean_w, self._count, self._has_risen, self._has_fallen = power_w, 1, False, False
+        self._mean_w, self._count, self._dips, self._has_risen, self._has_fallen = power_w, 1, 0, False, False
         self._least_w = self._most_w = available_w
 
     def add(self, power_w: float, available_w: float) -> bool:
         """Takes each batch's means, and returns whether the device is at its limit."""
         has_room = rule.NEAR_VOC * available_w < power_w < (1 - rule.LIMIT_BAND) * available_w
-        if not has_room or abs(power_w - self._mean_w) > rule.LIMIT_BAND * self._mean_w:
+        miss = power_w / self._mean_w - 1 if self._mean_w > 0 else math.inf
+        if has_room and miss < -rule.LIMIT_BAND and (self._dips + 1) * 4 < self._count:
+            self._dips += 1  # a tracker that finds no slope under the limit wanders off now and then
+            return False
+        if not has_room or abs(miss) > rule.LIMIT_BAND:
             self._begin(power_w, available_w)
         self._count += 1
         self._mean_w += (power_w - self._mean_w) / self._count

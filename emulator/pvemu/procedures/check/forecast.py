@@ -67,7 +67,7 @@ def forecast_run(
         farads, curve = traced_module(channel, module).supply_capacitance, module.at(*conditions)
         shortest_s = DELAYS_PER_PERIOD * CAPACITOR_SHARE * farads * curve.vmp / curve.imp
         trackers = (
-            f"With the covered module, only the supply's capacitor of {1e6 * farads:.0f} µF limits the speed: "
+            f"With a covered module, the supply's capacitor of {1e6 * farads:.0f} µF limits the speed: "
             f"trackers with a period of {time_text(shortest_s)} or more can be scored in this sun."
         )
     # The tracker is one that the bench can follow, and never the user's own code.
