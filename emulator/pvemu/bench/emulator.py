@@ -202,7 +202,7 @@ class Emulator:
 
         def change(channel: Channel) -> LiveChange:
             source = channel.loop.scene.source
-            now_irradiance, now_temp = source.at(_scene_time_s(channel))
+            now_irradiance, now_temp = source.at(channel.scene_time_s)
             held_temp = now_temp if wanted.cell_temp is None else wanted.cell_temp
             if wanted.irradiance is None and not isinstance(source, Fixed):
                 source = HeldTemperature(
@@ -316,12 +316,8 @@ class Emulator:
             warnings.warn(message, RuntimeWarning, stacklevel=3)
 
 
-def _scene_time_s(channel: Channel) -> float:
-    return channel.tick_time_s - channel.loop.scene.start_s
-
-
 def _change(
     channel: Channel, array: Array, source: Source, note: str, shade_from_s: float | None = None
 ) -> LiveChange:
-    extremes = extreme_curves(array, bounding_conditions(source, _scene_time_s(channel)))
+    extremes = extreme_curves(array, bounding_conditions(source, channel.scene_time_s))
     return LiveChange(channel, array, source, extremes, note, shade_from_s)
