@@ -1,6 +1,8 @@
 """Which devices each class of supply can score: each simulated preset against the ideal supply."""
 
 import random
+import subprocess
+import sys
 import tempfile
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
@@ -57,17 +59,21 @@ def run_step(points: list[list[int]], sim: Device, settling_s: float = 20.0, **a
     """One step in virtual time."""
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "step.toml")
-        path.write_text(
-            f"[[step]]\npoints = {points}\ncell_temp = 45\nsettling_time = {settling_s}\n", "utf-8"
-        )
+        temperature = "" if arguments.get("covered") else "cell_temp = 45"
+        path.write_text(f"[[step]]\npoints = {points}\nsettling_time = {settling_s}\n{temperature}", "utf-8")
         settings = {"record.plot": False, **{f"sim.{key}": value for key, value in sim.items()}}
-        results = run_test(path, module=MODULE, virtual_time=True, out=folder, settings=settings, **arguments)
+        results = run_test(
+            path, virtual_time=True, out=folder, settings=settings, **{"module": MODULE} | arguments
+        )
     return results.steps[0]
 
 
-def truth(points: list[list[int]], device: Device, phases: int = 8) -> Truth:
+def truth(points: list[list[int]], device: Device, phases: int = 8, **arguments: Any) -> Truth:
     cycle_s = 4 * device.get("tracker_period", 0.2)  # of a hill climber's pattern
-    steps = (run_step(points, device, 20 + cycle_s * n / phases, supply="ideal") for n in range(phases))
+    steps = (
+        run_step(points, device, 20 + cycle_s * n / phases, supply="ideal", **arguments)
+        for n in range(phases)
+    )
     scores = [step.mppt_efficiency_percent or 0.0 for step in steps]
     return Truth(min(scores), max(scores))
 
@@ -160,6 +166,24 @@ def _rows(points: list[list[int]]) -> Iterator[list[str]]:
         yield [preset, time_text(timing.loop_delay_s), *(_cell(truths[name], steps[name]) for name in steps)]
 
 
+def _covered_rows(points: list[list[int]]) -> Iterator[list[str]]:
+    with tempfile.TemporaryDirectory() as folder:
+        for preset in PRESETS:
+            covered = {"module": Path(folder, f"{preset}.toml"), "covered": True}
+            trace = f"trace --covered --module {MODULE} --sim-preset {preset} --virtual-time --out".split()
+            subprocess.run(
+                [sys.executable, "-m", "pvemu", *trace, covered["module"]], check=True, capture_output=True
+            )
+            cells = (
+                _cell(
+                    truth(points, device, **covered),
+                    run_step(points, {**device, "preset": preset}, **covered),
+                )
+                for device in DEVICES.values()
+            )
+            yield [preset, "covered module", *cells]
+
+
 def _cell(true: Truth, step: StepResult) -> str:
     verdict = true.verdict(step)
     if verdict == "refused":
@@ -170,8 +194,9 @@ def _cell(true: Truth, step: StepResult) -> str:
 
 def main() -> None:
     for title, points in (("steady irradiance", STEADY), ("ramps of 50 W/m²/s", RAMPS)):
+        rows = [*_rows(points), *_covered_rows(points)]
         header = ["Supply", "Loop delay", *DEVICES]
-        print_table(f"MPPT efficiency in percent by the tracker's period, in {title}", header, _rows(points))
+        print_table(f"MPPT efficiency in percent by the tracker's period, in {title}", header, rows)
 
 
 if __name__ == "__main__":

@@ -83,6 +83,7 @@ def test_saved_modules_come_back_equal(written, tmp_path, samples, module):
         module,
         load_module(samples / "module.toml"),
         load_module(samples / "module.pan"),
+        load_module(samples / "module-covered.toml"),
         load_module(written(LIBRARY + 'translation = "elkholy"\n[parameters]\nresistance_shunt = inf')),
         load_module("en50530:3000:400:thin-film"),
         Module('µ "measured"\n', Table(volts=(0.0, 15.0, 20.0), amps=(3.0, 2.8, 0.0), irradiance=870.0)),
