@@ -85,6 +85,14 @@ def test_a_real_bench_needs_both_limits(search):
         search(supply="tcp://127.0.0.1:9", max_voltage=60)
 
 
+def test_a_bench_that_does_not_give_the_curve_finds_no_range(search):
+    with pytest.raises(InputError, match="--law mpp"):
+        search(law="mpp")
+    results = search(sim_preset="hobby", tracker_period=0.02, rate=10, settling_time=20)
+    assert set(results.operating_range.values()) == {None}
+    assert "does not track on this bench" in results.steps[0].doubts[0]
+
+
 def test_the_sandia_parameters_give_back_the_efficiency_in_pvlib(score, tmp_path):
     results = score("static", quick=True, supply="ideal", meter="sim", device="Mine", measuring_time=4)
     (inverter,) = pvlib.pvsystem.retrieve_sam(path=str(next(tmp_path.glob("runs/*/sandia.csv")))).items()

@@ -120,8 +120,19 @@ def test_the_terminals_of_a_real_bench_show_restarts_collapse_and_no_start():
         ({"supply": "tcp://127.0.0.1:9"}, "simulated device"),
         ({"situations": "nigth"}, "Did you mean 'night'"),
         ({"situations": "cut-off"}, "needs a battery"),
+        ({"situations": "hot-panel", "covered": True}, "cannot be made hot"),
     ],
 )
 def test_what_cannot_be_tested_is_refused(score, arguments, message):
     with pytest.raises(InputError, match=message):
         score("robustness", module=MODULE, **arguments)
+
+
+def test_an_unused_key_is_refused_unless_the_last_release_took_it(score, tmp_path):
+    step = "[[step]]\nirradiance = 1000\nsettling_time = 0\nmeasuring_time = 1"
+    with pytest.raises(InputError, match=r"battery_load .* has no effect"):
+        score(step, None, {"sim.battery_load": 1}, supply="ideal")
+    score(step, None, {"sim.tracker_step": 0.01}, supply="ideal", tracker=lambda *_: 360)
+    assert any(
+        "(--tracker-step) has no effect" in event.message for event in Record(tmp_path / "runs").events
+    )

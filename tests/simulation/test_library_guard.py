@@ -102,7 +102,6 @@ def test_variables_are_set_and_read_at_a_period_of_20_us(on_curve, build):
         (["--tracker-set", "fixed=1"], "is a constant"),
         (["--tracker-set", "step"], "NAME=VALUE"),
         (["--tracker-set", "step=big"], "--tracker-set"),
-        (["--tracker-step", "0.01"], "needs a built-in tracker"),
     ],
 )
 def test_a_wrong_variable_names_the_cure(cli, build, flags, cure):

@@ -120,6 +120,8 @@ def _check_range_bench(bench: BenchSettings) -> None:
     channel, *others = bench.channels
     if others:
         raise InputError("The range test searches one input at a time. Keep one channel.")
+    if bench.loop.law.casefold() == "mpp":
+        raise InputError("The range test needs the whole curve, which --law mpp does not give. Leave it out.")
     if channel.covered:
         raise InputError("The range test moves Voc, which a covered module fixes. Leave out --covered.")
     if not (channel.supply.is_simulated or (channel.limits.max_voltage and channel.limits.max_current)):

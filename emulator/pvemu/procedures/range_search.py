@@ -12,6 +12,7 @@ from pvemu.control.scene import Scene
 from pvemu.procedures.plan import Step
 from pvemu.procedures.scenes import Scaled, StepScenes
 from pvemu.records.report.operating_range import QUANTITIES, Edge
+from pvemu.scoring.grader import channel_score
 
 _LOOK_S, _QUICK_LOOK_S = 0.25, 0.05
 _STRIDE, _FINE_STRIDE = 0.04, 0.01  # like the other changes here, a difference of logarithms
@@ -24,7 +25,7 @@ _VOLTS_PER_S, _AMPS_PER_S = 0.02, 0.2
 _WINDOW_S, _MOST_WINDOWS, _STEADY = 2.0, 15, 0.005
 # Shares of the rated curve's voltage and current.
 _LOWEST_VOLTAGE, _FIRST_CURRENT, _LOWEST_CURRENT = 0.1, 0.2, 0.005
-_DRAWING, _TRACKING = 0.02, 0.7  # of the available power
+_DRAWING, _TRACKING, _TRACKING_WELL = 0.02, 0.7, 0.95  # of the available power
 _INSIDE = 1.1  # the factor by which a working point keeps away from the ends of the MPP window
 _UNDER_LIMITS = 0.995
 _STOPPED_SHARE = 0.15  # of the time near Voc. A sweep or a Voc sample takes less
@@ -91,6 +92,12 @@ class RangeSearch:
         easy_a = min(first.current_a, rated.imp) / 2
         self._check_tracking(easy_a)
         high_v = self._find_window_end("max_mpp_voltage_v", easy_a, _STRIDE)
+        if high_v < _TRACKING * rated.vmp:  # it has just tracked at the rated voltage
+            self.edges.clear()
+            raise _CannotGoOn(
+                f"The device does not track on this bench: its voltage fell to {high_v:.3g} V. "
+                "Its tracker may be too fast for the supply. Try the static test first."
+            )
         low_v = self._find_window_end("min_mpp_voltage_v", easy_a, -_STRIDE)
         middle_v = math.sqrt(low_v * high_v)
         top_v, bottom_v = max(high_v / _INSIDE, middle_v), min(low_v * _INSIDE, middle_v)
@@ -105,7 +112,13 @@ class RangeSearch:
     def _check_tracking(self, imp: float) -> None:
         self._start_at(self._rated.vmp, imp)
         self._settle()
+        before = self._channel.loop.tally
         share = fmean(look.power_w for look in self._watch(self._dwell_s)) / (self._vmp * self._imp)
+        score = channel_score(self._channel.loop.tally - before)
+        if share < _TRACKING_WELL and score.fidelity == "poor":
+            raise _CannotGoOn(
+                f"The device does not track on this bench, so its range cannot be found. {score.doubts[0]}"
+            )
         if share < _TRACKING:
             raise _CannotGoOn(
                 f"At the rated MPP voltage the device drew only {100 * share:.0f} % of the available power, "

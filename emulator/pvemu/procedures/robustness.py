@@ -58,6 +58,10 @@ def robustness_steps(
         notes.append(
             "The simulated supply's delay can cause faults too. --supply ideal shows the device alone."
         )
+    if any(channel.covered for channel in channels) and "hot-panel" in (names or SITUATIONS):
+        if not (names := [name for name in names or SITUATIONS if name != "hot-panel"]):
+            raise InputError("A covered module cannot be made hot. Leave out --covered.")
+        notes.append("A covered module cannot be made hot, so that situation is left out.")
     usual_s = _QUICK_SETTLING_S if options.quick else _SETTLING_S
     for name in dict.fromkeys(names or SITUATIONS):
         yield Step(

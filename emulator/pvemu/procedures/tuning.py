@@ -82,7 +82,8 @@ class Tuning:
             if clash := next((n for n in ("tracker", "module") if n in values and getattr(given, n)), None):
                 raise InputError(f"'{clash}' is given as an object, so it cannot be varied. Leave one out.")
             for channel in varied.channels:
-                channel.sim.refuse_unused(has_function=given.tracker is not None)
+                if unused := channel.sim.refuse_unused(has_function=given.tracker is not None):
+                    raise InputError(unused[0])
             self.jobs += jobs_for(varied, _checked(varied, test, options), given)
 
     def run(self, executor: Executor, on_done: Callable[[], None] = lambda: None) -> list[Row]:

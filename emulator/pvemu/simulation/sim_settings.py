@@ -26,6 +26,12 @@ _CONVERTER_KEYS = (
 )  # fmt: skip
 _INVERTER_KEYS = ("inverter_", "input_bandwidth", "input_slew")
 _TRACKER_KEYS = ("adc_", "ripple", "brown_out_voltage", "current_control", "tracker_set", "tracker_log")
+# Release 1.1.0 ignored these where they did not apply, and its programs and records must keep working.
+_ONLY_WARNED = (
+    "tracker_step", "scan_interval", "inductance", "converter_resistance", "converter_drop", "pwm_steps",
+    "adc_bits", "adc_noise", "battery", "battery_resistance", "battery_capacity", "battery_charge",
+    "battery_max_voltage", "battery_max_current", "input_bandwidth", "input_slew", "ripple",
+)  # fmt: skip
 
 
 class LoadChoice(NamedTuple):
@@ -245,8 +251,8 @@ class SimSettings(msgspec.Struct, frozen=True, kw_only=True):
         if self.adc_noise and not self.device_model().adc_bits:
             raise ValueError("the ADC's noise is in counts, so give its bits too.")
 
-    def refuse_unused(self, has_function: bool) -> None:
-        """Raise if a key was changed that this device does not have. Stored records are not held to this."""
+    def refuse_unused(self, has_function: bool) -> list[str]:
+        """Raise if a key was changed that this device does not have. For older keys, return warnings."""
         has_converter = self.device_model().converter != "voltage"
         is_own = has_function or parse_tracker(self.tracker)[0] is not None
         is_static = parse_load(self.load).kind not in ("inverter", "open")
@@ -268,12 +274,16 @@ class SimSettings(msgspec.Struct, frozen=True, kw_only=True):
         )
         given, usual = self.with_presets(), SimSettings(tracker=self.tracker).with_presets()
         changed = [key for key in self.__struct_fields__ if getattr(given, key) != getattr(usual, key)]
-        for is_lacking, beginnings, needed in rules:
-            if is_lacking and (key := next((key for key in changed if key.startswith(beginnings)), None)):
-                raise InputError(
-                    f"The setting {key} (--{key.replace('_', '-')}) would have no effect: it needs {needed}. "
-                    "Leave it out."
-                )
+        unused = {
+            key: f"The setting {key} (--{key.replace('_', '-')}) has no effect: it needs {needed}. "
+            "Leave it out."
+            for is_lacking, beginnings, needed in rules
+            for key in changed
+            if is_lacking and key.startswith(beginnings)
+        }
+        if key := next((key for key in unused if key not in _ONLY_WARNED), None):
+            raise InputError(unused[key])
+        return list(unused.values())
 
     @property
     def names_library(self) -> bool:

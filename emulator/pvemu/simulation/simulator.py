@@ -67,7 +67,7 @@ class Simulator:
     def __init__(
         self, settings: SimSettings, clock: Clock, reference: Curve, tracker: TrackerFunction | None
     ) -> None:
-        settings.refuse_unused(has_function=tracker is not None)
+        self.warnings = settings.refuse_unused(has_function=tracker is not None)
         converter = settings.device_model().converter
         if converter == "buck" and 0 < reference.voc <= (settings.battery or 0):
             raise InputError(
@@ -80,7 +80,7 @@ class Simulator:
         self._library = library = user if isinstance(user, LibraryTracker) else None
         self.library_sha256 = library.sha256 if library else None
         has_noise = settings.device_model().adc_noise or (library and library.adds_adc_noise)
-        self.warnings = [_NO_NOISE] if user and converter != "voltage" and not has_noise else []
+        self.warnings += [_NO_NOISE] if user and converter != "voltage" and not has_noise else []
         self._present_curve: Callable[[], Curve] = lambda: self._reference
         self._on = self._tripped = False
         self._available_j = 0.0
