@@ -38,10 +38,6 @@ class _Playing:
         return math.inf if playback.paused or self.is_outlasted else playback.start_s + left_s
 
 
-def _scene_time_s(channel: Channel) -> float:
-    return channel.tick_time_s - channel.loop.scene.start_s
-
-
 class OperatedRun(Follow):
     """Follows each channel's irradiance source, like `pvemu run`, and takes changes to it and the shade."""
 
@@ -96,7 +92,7 @@ class OperatedRun(Follow):
         if playing is None:
             return None
         playback, start_s = playing.playback, channel.loop.scene.start_s
-        position_s = min(playback.position_at(_scene_time_s(channel)), playing.replay.duration_s)
+        position_s = min(playback.position_at(channel.scene_time_s), playing.replay.duration_s)
         offset_s = playback.position_s - (0.0 if playback.paused else start_s + playback.start_s)
         return ProfilePosition(position_s, playback.paused, playing.replay.label_at(position_s), offset_s)
 
@@ -137,7 +133,7 @@ class OperatedRun(Follow):
         return scenario_for(array, source, f"profile {channel.profile.source}", bounding, replay=replay)
 
     def _changed_playing(self, channel: Channel, change: Change) -> _Playing | None:
-        playing, time_s = self._playing.get(channel.name), _scene_time_s(channel)
+        playing, time_s = self._playing.get(channel.name), channel.scene_time_s
         if change.profile:
             replay = Replay(change.profile, change.settings.profile)
             playback = Playback(replay, time_s, change.position_s or 0.0, bool(change.paused))
