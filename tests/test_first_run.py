@@ -103,4 +103,5 @@ def test_with_the_device(tmp_path):
         printed, _ = (bench.follow(line)[0] for line in commands(6))
     assert ("MPPT efficiency" in printed, "Fidelity" in printed) == (True, True)
     assert "not drawing" not in printed  # the device's start-up is not scored
+    assert "SIMULATED" in printed  # pvemu knows its own simulator
     assert list(tmp_path.glob("runs/*/*.html"))

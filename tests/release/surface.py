@@ -33,7 +33,7 @@ COMMAND_LINES = {
     "export": "export runs --out ticks.csv",
     "report": "report runs",
     "test": "test shading --quick --virtual-time --patterns half-string --measuring-time 2 --no-plot "
-    "--settling-time 1 --min-efficiency 50 --out tests",
+    "--settling-time 10 --min-efficiency 50 --out tests",
     "test report": "report tests",
     "test plan": "test dynamic --plan",
     "init": "init",

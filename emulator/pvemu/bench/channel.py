@@ -207,7 +207,7 @@ class Channel:
             wall_clock_origin_s=replay.starts_at_s if replay and replay.follows_wall_clock else None,
             supply=supply.identity,
             driver=supply.driver_name,
-            simulated=self.settings.supply.is_simulated,
+            simulated=self.settings.supply.is_simulated or supply.identity.startswith("pvemu,Simulated"),
             sensors=self.scenario.sensors,
             meter=self.instruments.meter_identity,
             input_meter=self.instruments.input_meter_identity,

@@ -109,7 +109,7 @@ class ProcedureRun:
             if results.figures and steps
             else ""
         )
-        is_simulated = any(channel.supply.is_simulated for channel in self.bench.settings.channels)
+        is_simulated = any(facts.simulated for facts in channels)
         return msgspec.structs.replace(
             results, simulated=is_simulated, reason=f"{results.reason} {note}".strip()
         )
