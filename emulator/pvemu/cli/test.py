@@ -80,6 +80,7 @@ def _show_plan(args: argparse.Namespace, settings: BenchSettings, plan: Plan) ->
 
 
 def _run_plan(args: argparse.Namespace, settings: BenchSettings, plan: Plan, resume: Record | None) -> int:
+    from pvemu.procedures.repeats import with_other_runs
     from pvemu.procedures.running import ProcedureRun
 
     watcher = Watcher(name_channels=len(settings.channels) > 1)
@@ -91,7 +92,7 @@ def _run_plan(args: argparse.Namespace, settings: BenchSettings, plan: Plan, res
 
     bench = watcher.attend_with_restarts(new_bench, resume, lambda: runs[-1].label)
     try:
-        results = next(run for run in runs if run.bench is bench).finish()
+        results = next(run for run in runs if run.bench is bench).finish(with_other_runs)
         with despite_hang_up(bench):
             _show_results(args, results, bench)
     finally:

@@ -17,7 +17,7 @@ from pvemu.model.array_settings import Shade
 from pvemu.model.module import Module
 from pvemu.procedures.planning import plan_test
 from pvemu.procedures.procedure import PassLimits, ProcedureOptions
-from pvemu.procedures.repeats import local_executor
+from pvemu.procedures.repeats import local_executor, with_other_runs
 from pvemu.procedures.running import ProcedureRun
 from pvemu.procedures.tuning import Tuning
 from pvemu.records.reader import Record
@@ -125,7 +125,7 @@ def run_test(
     run = ProcedureRun(loaded, plan, resume=record, objects=objects)
     with run.bench:
         run.bench.wait()
-    results = run.finish()
+    results = run.finish(with_other_runs)
     run.bench.raise_fault()
     return results
 

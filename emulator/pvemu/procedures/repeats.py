@@ -18,6 +18,7 @@ from pvemu.bench.settings import BenchSettings
 from pvemu.errors import InputError, SafetyTrip
 from pvemu.procedures.figures import spread_points
 from pvemu.procedures.plan import Plan
+from pvemu.procedures.running import ProcedureRun
 from pvemu.records.faults import merged
 from pvemu.records.report.results import StepResult
 from pvemu.simulation.sim_settings import SimSettings, parse_tracker
@@ -67,8 +68,6 @@ def _with_later_seed(settings: BenchSettings, later: int) -> BenchSettings:
 
 def run_job(job: Job) -> Outcome:
     """Its record is temporary."""
-    from pvemu.procedures.running import ProcedureRun
-
     with tempfile.TemporaryDirectory(prefix="pvemu-run-") as folder:
         copies = {}
         for number, (path, content) in enumerate(job.tracker_files.items()):

@@ -45,6 +45,9 @@ _MOST_FAULT_SAMPLES = 40
 # The ideal source blends one curve into the next. This change is that of the steepest ramp at 20 Hz.
 _CHANGE_PER_TICK, _LONGEST_TICK_S = 0.025, 0.5
 
+Repeat = Callable[[list[StepResult], BenchSettings, Plan, PythonObjects], list[StepResult]]
+"""From the first run's steps to the means over all runs."""
+
 
 class ProcedureRun:
     """The bench's program for a test. Enter `bench`, wait for it, leave it, then call `finish`."""
@@ -209,16 +212,15 @@ class ProcedureRun:
         """Once the bench has closed, in place of `finish` where no report is wanted."""
         self._writer.shutdown()
 
-    def finish(self) -> Results:
+    def finish(self, with_other_runs: Repeat | None = None) -> Results:
         """Once the bench has closed, however it ended: do the other runs, and write the reports."""
         from pvemu.records.export import as_text
         from pvemu.records.report.files import default_paths, write_reports
 
         self.close()
         record, results, runs = self._record, self.results, self.plan.procedure.runs
-        if runs > 1 and len(self._finished) == len(self.plan.steps) and not self.bench.signal_number:
-            from pvemu.procedures.repeats import with_other_runs
-
+        is_whole = len(self._finished) == len(self.plan.steps) and not self.bench.signal_number
+        if with_other_runs and runs > 1 and is_whole:
             steps = with_other_runs(self.scored_steps(), self._given, self.plan, self._objects)
             results = msgspec.structs.replace(self._judged(steps), runs=runs)
         if self._is_metered:
