@@ -126,7 +126,7 @@ CASES = {
         2,
         lambda: graded(still(1), ramp, 2, emulation="curve", curve_update_s=0.3).fidelity == "fair",
     ),
-    "DELAYS_PER_PERIOD": (0.5, lambda: refused(stepping(0.3), seconds=2, delay_s=0.2)),
+    "DELAYS_PER_PERIOD": (0.5, lambda: refused(stepping(0.38, level=at_power(0.96)), seconds=2, delay_s=0.2)),
     "DELAYS_PER_PERIOD_ON_RAMPS": (0.5, lambda: refused(stepping(0.5), ramp, delay_s=0.2)),
     "FLATTERY": (0.5, lambda: refused(still(1), ramp)),
     "STEEP_RAMP_PER_S": (2, lambda: refused(still(1), ramp)),

@@ -15,6 +15,8 @@ class Evidence(NamedTuple):
     """The tracker's: infinite if there is no tracker, and None if nothing shows it."""
     slope_per_s: float
     """Of the available power, as a share of it."""
+    pause_s: float
+    """The time for which missed deadlines kept the loop from answering."""
     has_paused: bool
     """Whether the ramp has lately stood still for long enough to turn back a tracker that runs away."""
     has_blip: bool
@@ -39,8 +41,10 @@ def with_doubts(span: Tally, seen: Evidence) -> Tally:
         return replace(span, explained_loss_j=min(loss_j - max(flattery_j, hidden_j), 0.0))
     delays = seen.period_s / seen.delay_s if math.isfinite(seen.period_s) else math.inf
     if delays < rule.DELAYS_PER_PERIOD:
-        return replace(span, delay_doubt_j=max(loss_j, rule.FLATTERY * available_j))
-    missing = math.exp(1 - delays)  # of the supply's answer, when the tracker measures
+        least_j = flattery_j if delays > 1 else rule.FLATTERY * available_j  # it never sees the slope
+        return replace(span, delay_doubt_j=max(loss_j, least_j))
+    # The share of the supply's answer that is missing when the tracker measures. A pause withholds all of it.
+    missing = max(math.exp(1 - delays), min(seen.pause_s / seen.period_s, 1.0))
     is_uneven = delays < rule.DELAYS_PER_PERIOD_ON_RAMPS or seen.has_paused
     other_j = min(seen.other_peak_loss_j, loss_j)  # a sweep, or the lack of one, chose the peak
     doubt_j = missing * (loss_j - other_j) + flattery_j * is_uneven

@@ -131,13 +131,14 @@ class DeviceWatch:
             delay_s,
             period_s,
             change / lit_s,
+            0.0 if is_covered else math.sqrt(span.square_gaps_s2),
             has_paused,
             range_v - abs(both[-1] - both[0]) > max(still_v / 2, 2 * statistics.median(self._ranges_v)),
             (curve.pmp - peak.power_w) * lit_s,
             self._sweeps.speed,
             self._sweeps.cost_s,
             # A tracker that is misled between its sweeps may also begin more of them.
-            is_sweeping and steps is not None and steps.period_s >= rule.DELAYS_PER_PERIOD * delay_s,
+            is_sweeping and not (steps and steps.period_s < rule.DELAYS_PER_PERIOD * delay_s),
         )
 
     def _stated_period_s(self, delay_s: float, is_restless: bool) -> float | None:
