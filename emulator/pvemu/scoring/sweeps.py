@@ -17,6 +17,7 @@ class SweepWatch:
         """Of the latest sweep: its fall in a second, and its loss in seconds of the available power."""
         self._found, self._last_sweep = DeviceBehaviour(), (0.0, 0.0, 0.0)
         self._now_s = self._calm_s = self._calm_level = self._last = 0.0
+        self._has_started = False
         self._begin(2.0, 0.0)
 
     def _begin(self, lowest: float, highest: float) -> None:
@@ -41,8 +42,9 @@ class SweepWatch:
         )
         self._lowest, self._highest = min(self._lowest, lowest), max(self._highest, highest)
         self._is_quick |= is_quick  # a hill climber that runs away on a ramp is slow
-        self._lost_s += span.loss_j / span.available_energy_j * span.lit_s
         is_open = span.energy_j < rule.NO_CURRENT * span.available_energy_j
+        self._has_started |= not is_open  # the wait for the device's start is no part of a sweep
+        self._lost_s += span.loss_j / span.available_energy_j * span.lit_s * self._has_started
         if is_open or max(highest - self._calm_level, self._calm_level - lowest) > width / 2.5:
             self._calm_level, self._calm_s, self._calm_lost_s = (
                 (lowest + highest) / 2,
