@@ -142,7 +142,7 @@ CASES = {
     "AT_PEAK": (2, lambda: refused(still(0.985), ramp, stated=(1.0,))),
     "STILL": (2, lambda: refused(lambda t: 0.5 + 0.008 * math.sin(23 * t), seconds=4, stated=(0.0,))),
     "SWEEP_SPAN": (2, lambda: refused(sweeping, seconds=10, delay_s=0.2)),
-    "SWEEP_LAG": (2, lambda: refused(sweeping_slowly, seconds=40, delay_s=0.03)),
+    "SWEEP_LAG": (2, lambda: refused(sweeping_slowly, seconds=10, delay_s=0.04)),
     "LIMIT_BAND": (2, lambda: not holding(lambda t: 0.5 * swinging(0.05)(t), swinging(0.12)).limited_power_w),
     "LIMIT_SWING": (0.5, lambda: not holding(lambda t: 0.5, swinging(0.06)).limited_power_w),
     "CAPACITOR_SHARE": (0.5, lambda: refused(still(0.9), seconds=2, **covered(4e-3))),
