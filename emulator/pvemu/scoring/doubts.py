@@ -21,7 +21,6 @@ class Evidence(NamedTuple):
     """Whether the ramp has lately stood still for long enough to turn back a tracker that runs away."""
     has_blip: bool
     """Whether the voltage jumped and came back, as when the device opens its input for a moment."""
-    other_peak_loss_j: float
     sweep_speed: float
     sweep_cost_s: float
     is_sweeping: bool
@@ -46,6 +45,6 @@ def with_doubts(span: Tally, seen: Evidence) -> Tally:
     # The share of the supply's answer that is missing when the tracker measures. A pause withholds all of it.
     missing = max(math.exp(1 - delays), min(seen.pause_s / seen.period_s, 1.0))
     is_uneven = delays < rule.DELAYS_PER_PERIOD_ON_RAMPS or seen.has_paused
-    other_j = min(seen.other_peak_loss_j, loss_j)  # a sweep, or the lack of one, chose the peak
+    other_j = min(span.other_peak_loss_j, loss_j)  # a sweep, or the lack of one, chose the peak
     doubt_j = missing * (loss_j - other_j) + flattery_j * is_uneven
     return replace(span, delay_doubt_j=doubt_j, sweep_doubt_j=late * other_j)

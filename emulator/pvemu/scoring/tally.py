@@ -49,6 +49,9 @@ class Tally(msgspec.Struct, frozen=True):
     voc_seconds: float = 0.0
     changing_s: float = 0.0
     """The time in which the curve was changing."""
+    other_peak_loss_j: float = 0.0
+    """The energy lost by working at a lower peak of a shaded curve."""
+    sweeping_loss_j: float = 0.0
     square_gaps_s2: float = 0.0
     """The squares of the pauses that missed deadlines caused."""
     self_limited_s: float = msgspec.field(default=0.0, name="battery_limited_s")

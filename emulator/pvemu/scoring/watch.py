@@ -109,7 +109,7 @@ class DeviceWatch:
         step_v = steps.size_v if steps else 0.0
         is_sweeping = self._sweeps.add(span, *(v / curve.voc for v in (min(volts), max(volts), step_v)))
         if is_sweeping:
-            span = replace(span, varying_loss_j=span.loss_j)
+            span = replace(span, varying_loss_j=span.loss_j, sweeping_loss_j=span.loss_j)
         if (period_s and math.isfinite(period_s)) or is_sweeping or self._since_jump_s < self._settling_s:
             span = replace(span, explained_square_distance_j=span.weighted_square_distance_j)
         # Only a tracker whose step changes the power by less than the ramp does in a period can run away.
@@ -127,14 +127,14 @@ class DeviceWatch:
             period_s = period_s or rule.UNSEEN_PERIOD_S
 
         self._describe(jump_v > still_v / 3)
-        return replace(span, findings=self._findings), Evidence(
+        span = replace(span, findings=self._findings, other_peak_loss_j=(curve.pmp - peak.power_w) * lit_s)
+        return span, Evidence(
             delay_s,
             period_s,
             change / lit_s,
             0.0 if is_covered else math.sqrt(span.square_gaps_s2),
             has_paused,
             range_v - abs(both[-1] - both[0]) > max(still_v / 2, 2 * statistics.median(self._ranges_v)),
-            (curve.pmp - peak.power_w) * lit_s,
             self._sweeps.speed,
             self._sweeps.cost_s,
             # A tracker that is misled between its sweeps may also begin more of them.
