@@ -23,7 +23,8 @@ def test_no_trusted_score_is_wrong(scores, kind, light):
     devices = list(scores.random_devices(seed=1))[KINDS[kind]]
     outcomes = [outcome for device in devices for outcome in scores.sweep(getattr(scores, light), device)]
     assert [case for verdict, case in outcomes if verdict in ("WRONG", "BLAMED")] == []
-    assert sum(verdict == "right" for verdict, _ in outcomes) >= 4
+    # Every supply but the fastest can move a sweep into or out of a step, so only that one scores a scanner.
+    assert sum(verdict == "right" for verdict, _ in outcomes) >= (3 if kind == "global-scan" else 4)
 
 
 def test_a_sweep_that_the_supply_delays_past_the_step_is_no_good_score(scores):
