@@ -23,8 +23,9 @@ def test_no_trusted_score_is_wrong(scores, kind, light):
     devices = list(scores.random_devices(seed=1))[KINDS[kind]]
     outcomes = [outcome for device in devices for outcome in scores.sweep(getattr(scores, light), device)]
     assert [case for verdict, case in outcomes if verdict in ("WRONG", "BLAMED")] == []
-    # Every supply but the fastest can move a sweep into or out of a step, so only that one scores a scanner.
-    assert sum(verdict == "right" for verdict, _ in outcomes) >= (3 if kind == "global-scan" else 4)
+    # Only the fastest supply scores a scanner, or a tracker with a fast mode.
+    fewest = 3 if kind in ("global-scan", "changes mode") else 4
+    assert sum(verdict == "right" for verdict, _ in outcomes) >= fewest
 
 
 def test_a_sweep_that_the_supply_delays_past_the_step_is_no_good_score(scores):
