@@ -88,7 +88,7 @@ class StepWatch:
         if (gap_v := abs(mean_v - peak_v)) < self._least_gap_v - steps.size_v / 2:
             self._least_gap_v, self._neared_s = gap_v, now_s
         elif not is_steady:
-            self._least_gap_v = max(self._least_gap_v, gap_v)
+            self._least_gap_v, self._neared_s = max(self._least_gap_v, gap_v), now_s  # a ramp may hold it up
         # On the curve that is assumed, no tracker walks away from the peak in steady irradiance.
         self.has_walked_away = gap_v > self._least_gap_v + 2 * rule.REACH * steps.size_v
         self._has_arrived |= gap_v < steps.size_v or now_s - self._neared_s > 2 * steps.period_s
