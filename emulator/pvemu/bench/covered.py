@@ -5,6 +5,7 @@ from collections.abc import Callable
 import msgspec
 
 from pvemu.bench.settings import ChannelSettings, Conditions
+from pvemu.bench.timing import RISE
 from pvemu.control.pacing import TimedReading, measure_timing
 from pvemu.errors import InputError
 from pvemu.model.array_settings import ArraySettings
@@ -66,5 +67,5 @@ def time_at_low_current(
 ) -> SupplyTiming | None:
     """The module is not confirmed yet, and may be reversed."""
     return measure_timing(
-        supply, clock, period_s, 0.06 * voc, Limits(0.45 * voc, LOW_CURRENT * isc), on_reading, log=log
+        supply, clock, period_s, RISE * voc, Limits(0.45 * voc, LOW_CURRENT * isc), on_reading, log=log
     )

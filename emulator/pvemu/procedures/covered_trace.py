@@ -13,6 +13,7 @@ from pvemu.bench.covered import plain_supply, time_at_low_current
 from pvemu.bench.instruments import open_instruments
 from pvemu.bench.python_objects import PythonObjects
 from pvemu.bench.settings import BenchSettings
+from pvemu.bench.timing import RISE
 from pvemu.errors import InputError, SafetyTrip
 from pvemu.events import Event
 from pvemu.fitting.dark_curve import DarkFit, fit_dark_curve
@@ -156,7 +157,7 @@ def trace_covered(
 
 def _charge(on: _Powered, label: Curve) -> list[tuple[float, float]]:
     """The times and voltages of the fresh readings, while a small current charges the supply's capacitor."""
-    _point(on, 0.06 * label.voc, _CHARGING * label.isc)  # the current limit has to be low before the rise
+    _point(on, RISE * label.voc, _CHARGING * label.isc)  # the current limit has to be low before the rise
     on.check.set(_CHARGED * label.voc, _CHARGING * label.isc)
     readings, until_s = [(on.clock.now(), on.check.read()[0])], on.clock.now() + _LONGEST_CHARGE_S
     while readings[-1][1] < 0.95 * _CHARGED * label.voc and on.clock.now() < until_s:
