@@ -1,20 +1,19 @@
 """One supply with its loop, assembled from a channel's settings."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
 import msgspec
 import numpy as np
 
-from pvemu.bench.covered import plain_supply, time_at_low_current, traced_module
+from pvemu.bench.covered import CoveredModule, time_if_dark, traced_module
 from pvemu.bench.fault_counter import FaultCounter
 from pvemu.bench.following_check import FollowingCheck
 from pvemu.bench.instruments import Instruments
 from pvemu.bench.scenario import Scenario
 from pvemu.bench.settings import BenchSettings, ChannelSettings
-from pvemu.bench.timing import RISE, SupplyTimer
+from pvemu.bench.timing import RISE, UNTIMED_DELAY_S, SupplyTimer
 from pvemu.control.batch import BATCH_S, Batch
-from pvemu.control.covered import VOLTAGE_ROOM, CoveredSteering
 from pvemu.control.laws import DEFAULT_LAW, Law, make_law
 from pvemu.control.loop import Loop
 from pvemu.control.pacing import TimedReading, measure_pace
@@ -23,17 +22,15 @@ from pvemu.control.steering import CurveSteering, SetpointSteering
 from pvemu.errors import SafetyTrip
 from pvemu.events import Event, Level
 from pvemu.model.array import Array
-from pvemu.model.constants import STC_IRRADIANCE
 from pvemu.model.curve import Curve
 from pvemu.model.translations import translation_name
 from pvemu.records.layout import ChannelFacts
 from pvemu.records.recorder import CURVE_POINTS, Recorder
 from pvemu.records.status import ChannelStatus
-from pvemu.safety.covered import CHARGING_CURRENT, ModuleCheck
 from pvemu.safety.envelope import Envelope
 from pvemu.safety.guardian import Guardian
 from pvemu.safety.latch import Halted, Latch
-from pvemu.safety.limits import Limits, TerminalWatch
+from pvemu.safety.limits import TerminalWatch
 from pvemu.safety.output import SupplyOutput, clear_old_trip
 from pvemu.scoring.steps import find_steps
 from pvemu.scoring.tally import Findings, Tally
@@ -43,8 +40,6 @@ from pvemu_drivers.interfaces import ArraySimulator, StreamingSupply
 
 _IDEAL_BATCH_S = 2.0
 _DELAYS_TO_SETTLE = 8
-_SUSPECT_COLD_K = 8.0
-_UNTIMED_DELAY_S = 0.3
 
 
 @dataclass(frozen=True)
@@ -89,13 +84,22 @@ class Channel:
         self.envelope = Envelope(settings, supply)
         self.envelope.check(scenario.extremes)
         sized_for = [*scenario.extremes, scenario.reference]
-        limits = self.envelope.limits(
-            sized_for if scenario.open_ended else scenario.extremes, scenario.open_ended
-        )
+        curves = sized_for if scenario.open_ended else scenario.extremes
+        limits = self.envelope.limits(curves, scenario.open_ended)
         self._warnings: set[str] = set()
-        self._covered: CoveredSteering | None = None
+        self._covered: CoveredModule | None = None
         if settings.covered and not settings.supply.is_ideal:  # the ideal source gives the same curve itself
-            limits = self._cover(sized_for if scenario.open_ended else scenario.extremes)
+            module = traced_module(settings, scenario.array.module)
+            self._covered = CoveredModule(
+                module,
+                instruments,
+                self.envelope,
+                curves,
+                lambda: self.loop.scene,
+                self._keep_safe,
+                self._warn,
+            )
+            limits = self._covered.limits
         self._safety_due_s = 0.0
         self._following: FollowingCheck | None = None
         widest = self.envelope.widest(sized_for)
@@ -139,7 +143,6 @@ class Channel:
             if self._covered.module.supply not in ("", supply.identity) and settings.supply.is_real:
                 self._warn("The module was traced on another supply, whose capacitor counts. Trace it again.")
         elif isinstance(supply, StreamingSupply):
-            curves = sized_for if scenario.open_ended else scenario.extremes
             brightest, soft_start_s = max(curves, key=lambda curve: curve.isc), self._options.soft_start
             self._timer = SupplyTimer(
                 supply, instruments.clock, period_s, soft_start_s, limits, brightest, self._keep_safe
@@ -236,7 +239,7 @@ class Channel:
         for curve in (self.scenario.reference, first_curve):
             self._rehearse(curve)
         if self._covered:
-            self._module_check().require_dark(self._covered_voc)
+            self._covered.check.require_dark()
         self._shared.meet(0.0)  # the slowest rehearsal must not run down another channel's watchdog
         for missing in self.output.arm_protections(loop.limits):
             self._warn(missing)
@@ -253,7 +256,7 @@ class Channel:
         elif self._covered:
             farads = self._covered.module.supply_capacitance
             findings = Findings(emulation="covered", timing=self.timing, supply_capacitance_f=farads)
-            loop.start_up(self._covered, findings, began_s, startup_s, readings)
+            loop.start_up(self._covered.steering, findings, began_s, startup_s, readings)
         else:
             self._start_law(first_curve, began_s, startup_s, readings)
 
@@ -319,7 +322,7 @@ class Channel:
         law.risen = RISE if readings and curve.pmp > 0 else 0.0
         findings = Findings(emulation="setpoints" if law.gives_score else "peak", timing=self.timing)
         steering = SetpointSteering(supply, law, self.loop.limits)
-        self._begin_following_check(self.timing.loop_delay_s if self.timing else _UNTIMED_DELAY_S)
+        self._begin_following_check(self.timing.loop_delay_s if self.timing else UNTIMED_DELAY_S)
         self.loop.start_up(steering, findings, began_s, startup_s, readings)
 
     def _begin_following_check(self, delay_s: float) -> None:
@@ -337,7 +340,8 @@ class Channel:
         try:
             self.output.switch_on(self._recorder.folder)
             if self._covered:
-                self._confirm_module(self._covered, log)
+                self.timing = time_if_dark(self._covered.check, self.loop.period_s, self.timing, log)
+                self.note("covered", self._covered.confirm(self.timing))
             if self._timer and not self.timing:
                 self.timing = self._timer.measure(first_curve, log)
         finally:
@@ -346,42 +350,6 @@ class Channel:
             self._keep_safe(*supply.measure())
             clock.sleep_until(clock.now() + 0.01)
         return began_s
-
-    def _cover(self, curves: Sequence[Curve]) -> Limits:
-        """Returns the limits: room for a colder module, and never more than the label's current."""
-        module, instruments = traced_module(self.settings, self.scenario.array.module), self.instruments
-        instruments.cover(module.dark_parameters)
-        self._covered_voc = module.curve(STC_IRRADIANCE, module.cell_temp).voc
-        checked = module.curve(CHARGING_CURRENT * STC_IRRADIANCE, module.cell_temp)
-        roomy = self.envelope.limits([curve.wired(VOLTAGE_ROOM, 1) for curve in (*curves, checked)], False)
-        limits = Limits(roomy.voltage_v, min(roomy.current_a, 1.001 * module.isc))
-        supply, read_sensor_c = plain_supply(instruments.supply), instruments.read_covered_temp_c
-        self._covered = CoveredSteering(
-            module, supply, limits, lambda: self.loop.scene, read_sensor_c, self._warn
-        )
-        return limits
-
-    def _module_check(self) -> ModuleCheck:
-        supply, clock = plain_supply(self.instruments.supply), self.instruments.clock
-        return ModuleCheck(supply, clock, self.loop.limits, self._keep_safe)
-
-    def _confirm_module(self, covered: CoveredSteering, log: list[TimedReading]) -> None:
-        supply, clock, loop = plain_supply(self.instruments.supply), self.instruments.clock, self.loop
-        check, (voc, isc) = self._module_check(), loop.limits.clamp(self._covered_voc, covered.module.isc)
-        check.require_dark(self._covered_voc, is_on=True)
-        self.timing = self.timing or time_at_low_current(
-            supply, clock, loop.period_s, voc, isc, self._keep_safe, log
-        )
-        check.require_right_way_round(voc, isc)
-        temp_c = check.temperature_c(
-            covered.module, self.timing.refresh_s if self.timing else _UNTIMED_DELAY_S
-        )
-        covered.begin(temp_c, self.timing)
-        if temp_c < covered.module.cell_temp - _SUSPECT_COLD_K:
-            self._warn(
-                "The covered module looks much colder than at its trace. If it is not, light falls on it."
-            )
-        self.note("covered", f"The covered module is connected and dark, at about {temp_c:.1f} °C.")
 
     def _keep_safe(self, voltage_v: float, current_a: float) -> None:
         """What the loop does for safety, while the output is on and the loop has not begun."""

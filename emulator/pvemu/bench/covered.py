@@ -1,25 +1,32 @@
 """What a covered module allows, and its part in a channel's start."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import msgspec
 
+from pvemu.bench.instruments import Instruments
 from pvemu.bench.settings import ChannelSettings, Conditions
-from pvemu.bench.timing import RISE
+from pvemu.bench.timing import RISE, UNTIMED_DELAY_S
+from pvemu.control.covered import VOLTAGE_ROOM, CoveredSteering
 from pvemu.control.pacing import TimedReading, measure_timing
+from pvemu.control.scene import Scene
 from pvemu.errors import InputError
 from pvemu.model.array_settings import ArraySettings
+from pvemu.model.constants import STC_IRRADIANCE
+from pvemu.model.curve import Curve
 from pvemu.model.module import Module
 from pvemu.model.translations.covered import Covered
-from pvemu.safety.covered import LOW_CURRENT
+from pvemu.safety.covered import CHARGING_CURRENT, LOW_CURRENT, ModuleCheck
+from pvemu.safety.envelope import Envelope
 from pvemu.safety.limits import Limits
 from pvemu.scoring.timing import SupplyTiming
-from pvemu_drivers.interfaces import Clock, StreamingSupply, Supply
+from pvemu_drivers.interfaces import StreamingSupply, Supply
 
 CURVE_NOTE = (
     "The curve is that of the covered module and the supply, at the module's own temperature. "
     "A temperature from a profile, a sensor or a test is not used."
 )
+_SUSPECT_COLD_K = 8.0
 
 
 def cannot_set(what: str) -> InputError:
@@ -56,16 +63,52 @@ def plain_supply(supply: Supply) -> StreamingSupply:
     return supply
 
 
-def time_at_low_current(
-    supply: StreamingSupply,
-    clock: Clock,
+def time_if_dark(
+    check: ModuleCheck,
     period_s: float,
-    voc: float,
-    isc: float,
-    on_reading: Callable[[float, float], None],
+    known: SupplyTiming | None = None,
     log: list[TimedReading] | None = None,
 ) -> SupplyTiming | None:
-    """The module is not confirmed yet, and may be reversed."""
-    return measure_timing(
-        supply, clock, period_s, RISE * voc, Limits(0.45 * voc, LOW_CURRENT * isc), on_reading, log=log
+    """What follows switching on. The current stays low, since the module may be reversed."""
+    check.require_dark(is_on=True)
+    voc, isc = check.limits.clamp(check.voc, check.isc)
+    low = Limits(0.45 * voc, LOW_CURRENT * isc)
+    return known or measure_timing(
+        check.supply, check.clock, period_s, RISE * voc, low, check.on_reading, log=log
     )
+
+
+class CoveredModule:
+    """A channel's covered module: the limits that it needs, its steering, and its check at each start."""
+
+    def __init__(
+        self,
+        module: Covered,
+        instruments: Instruments,
+        envelope: Envelope,
+        curves: Sequence[Curve],
+        scene: Callable[[], Scene],
+        on_reading: Callable[[float, float], None],
+        warn: Callable[[str], None],
+    ) -> None:
+        """The limits leave room for a colder module, and never allow more than the label's current."""
+        self.module, self._warn = module, warn
+        instruments.cover(module.dark_parameters)
+        checked = module.curve(CHARGING_CURRENT * STC_IRRADIANCE, module.cell_temp)
+        roomy = envelope.limits([curve.wired(VOLTAGE_ROOM, 1) for curve in (*curves, checked)], False)
+        self.limits = Limits(roomy.voltage_v, min(roomy.current_a, 1.001 * module.isc))
+        supply, read_sensor_c = plain_supply(instruments.supply), instruments.read_covered_temp_c
+        self.steering = CoveredSteering(module, supply, self.limits, scene, read_sensor_c, warn)
+        voc = module.curve(STC_IRRADIANCE, module.cell_temp).voc
+        self.check = ModuleCheck(voc, module.isc, supply, instruments.clock, self.limits, on_reading)
+
+    def confirm(self, timing: SupplyTiming | None) -> str:
+        """With the output on: begin the steering at the module's temperature. Returns a note of it."""
+        self.check.require_right_way_round()
+        temp_c = self.check.temperature_c(self.module, timing.refresh_s if timing else UNTIMED_DELAY_S)
+        self.steering.begin(temp_c, timing)
+        if temp_c < self.module.cell_temp - _SUSPECT_COLD_K:
+            self._warn(
+                "The covered module looks much colder than at its trace. If it is not, light falls on it."
+            )
+        return f"The covered module is connected and dark, at about {temp_c:.1f} °C."

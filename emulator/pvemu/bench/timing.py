@@ -9,6 +9,8 @@ from pvemu.safety.switch_off import DEAD_V
 from pvemu.scoring.timing import SupplyTiming
 from pvemu_drivers.interfaces import Clock, StreamingSupply
 
+UNTIMED_DELAY_S = 0.3
+"""What is assumed of a supply whose readings did not tell."""
 RISE = 0.06
 """Of Voc: how far the voltage rises."""
 _DIM = 0.01  # of the run's highest Isc; less counts as darkness

@@ -9,7 +9,7 @@ from itertools import pairwise
 import msgspec
 import numpy as np
 
-from pvemu.bench.covered import plain_supply, time_at_low_current
+from pvemu.bench.covered import plain_supply, time_if_dark
 from pvemu.bench.instruments import open_instruments
 from pvemu.bench.python_objects import PythonObjects
 from pvemu.bench.settings import BenchSettings
@@ -28,13 +28,13 @@ from pvemu.safety.limits import Limits, TerminalWatch
 from pvemu.safety.output import SupplyOutput, clear_old_trip
 from pvemu.safety.sleep import stay_awake
 from pvemu.scoring.timing import SupplyTiming
-from pvemu_drivers.interfaces import Clock
 
 _HELD_VOLTAGES = (0.7, 0.74, 0.78)  # of the label's Voc, where too little flows for the supply to regulate
 _HELD_CURRENTS = (0.03, 0.06, 0.1, 0.15, 0.25, 0.4, 0.55, 0.7, 0.85, 1.0)  # of its Isc
 _CHARGING, _CHARGED, _LONGEST_CHARGE_S = 0.01, 0.7, 10.0
 _HIGHEST = 1.25  # of the label's Voc: a cold module, and the drop in its series resistance
 _WORST_FIT = 0.01  # of Isc, RMS
+_UNTIMED = SupplyTiming(refresh_s=0.5, setpoint_delay_s=0.7, loop_delay_s=0.7)  # if the readings do not tell
 DarkParameters = Callable[[float], Mapping[str, float]]
 
 
@@ -51,10 +51,7 @@ class Trace:
 @dataclass(frozen=True)
 class _Powered:
     check: ModuleCheck
-    clock: Clock
     timing: SupplyTiming
-    limits: Limits
-    identity: str
 
 
 @contextmanager
@@ -92,25 +89,20 @@ def _powered(
         output.look_at_terminals(limits, envelope.widest([label]), clock)
         clear_old_trip(supply, tell)
         output.prepare(limits)
-        check = ModuleCheck(supply, clock, limits, on_reading)
-        check.require_dark(label.voc)
+        check = ModuleCheck(label.voc, label.isc, supply, clock, limits, on_reading)
+        check.require_dark()
         for missing in output.arm_protections(limits):
             tell(Event(level="warning", kind="warning", message=missing))
         stack.callback(output.switch_off)
         output.switch_on(None)
-        check.require_dark(label.voc, is_on=True)
-        timing = time_at_low_current(supply, clock, 0.002, label.voc, label.isc, on_reading)
-        slow = SupplyTiming(
-            refresh_s=0.5, setpoint_delay_s=0.7, loop_delay_s=0.7
-        )  # if the readings did not tell
-        yield _Powered(check, clock, timing or slow, limits, supply.identity)
+        yield _Powered(check, time_if_dark(check, 0.002) or _UNTIMED)
 
 
 def confirm_covered(bench: BenchSettings, module: Covered, tell: Callable[[Event], None]) -> float:
     """The check that begins every run. Returns the module's temperature."""
     label = module.curve(STC_IRRADIANCE, module.cell_temp)
     with _powered(bench, label, module.dark_parameters, tell) as on:
-        on.check.require_right_way_round(label.voc, module.isc)
+        on.check.require_right_way_round()
         return on.check.temperature_c(module, on.timing.refresh_s)
 
 
@@ -120,7 +112,7 @@ def trace_covered(
     """`label` is the module's curve at standard conditions, and `simulated` the simulator's module."""
     with _powered(bench, label, simulated, tell) as on:
         charging = _charge(on, label)
-        on.check.require_right_way_round(label.voc, label.isc)
+        on.check.require_right_way_round()
         points = [_point(on, share * label.voc, LOW_CURRENT * label.isc) for share in _HELD_VOLTAGES]
         if points[0][1] > 0.1 * label.isc:
             raise InputError(
@@ -128,7 +120,7 @@ def trace_covered(
                 "Disconnect the device, and check that --module is the module's label."
             )
         for share in _HELD_CURRENTS:
-            points.append(_point(on, on.limits.voltage_v, share * label.isc))
+            points.append(_point(on, on.check.limits.voltage_v, share * label.isc))
             if points[-1][1] < 0.8 * share * label.isc - 0.02:  # the supply has reached its voltage limit
                 break
     volts, amps = np.array(points).T
@@ -136,7 +128,7 @@ def trace_covered(
         raise SafetyTrip(f"The covered module takes no current at {volts.max():.4g} V. {ABSENT}")
     if amps.max() < label.isc / 2:
         raise InputError(
-            f"The module took only {amps.max():.3g} A at the limit of {on.limits.voltage_v:.4g} V. "
+            f"The module took only {amps.max():.3g} A at the limit of {on.check.limits.voltage_v:.4g} V. "
             "Check that --module is its label, and raise --max-voltage."
         )
     fit = fit_dark_curve(volts, amps)
@@ -149,7 +141,7 @@ def trace_covered(
         isc=round(label.isc, 4),
         cell_temp=bench.channels[0].conditions.or_standard[1],
         supply_capacitance=_capacitance_f(charging, _CHARGING * label.isc, fit, label),
-        supply=on.identity,
+        supply=on.check.supply.identity,
         **fit._asdict(),
     )
     return Trace(module, volts, amps, fit.current(volts), rmse_a, on.timing)
@@ -159,10 +151,11 @@ def _charge(on: _Powered, label: Curve) -> list[tuple[float, float]]:
     """The times and voltages of the fresh readings, while a small current charges the supply's capacitor."""
     _point(on, RISE * label.voc, _CHARGING * label.isc)  # the current limit has to be low before the rise
     on.check.set(_CHARGED * label.voc, _CHARGING * label.isc)
-    readings, until_s = [(on.clock.now(), on.check.read()[0])], on.clock.now() + _LONGEST_CHARGE_S
-    while readings[-1][1] < 0.95 * _CHARGED * label.voc and on.clock.now() < until_s:
+    clock = on.check.clock
+    readings, until_s = [(clock.now(), on.check.read()[0])], clock.now() + _LONGEST_CHARGE_S
+    while readings[-1][1] < 0.95 * _CHARGED * label.voc and clock.now() < until_s:
         if (volts := on.check.read()[0]) > readings[-1][1] + 0.002 * label.voc:
-            readings.append((on.clock.now(), volts))
+            readings.append((clock.now(), volts))
     return readings
 
 
@@ -184,13 +177,14 @@ def _point(on: _Powered, voltage_v: float, current_a: float) -> tuple[float, flo
     """The mean of the readings, once the voltage has stopped moving."""
     on.check.set(voltage_v, current_a)
     span_s, before = max(1.2 * on.timing.refresh_s, 0.1), (-1.0, 0.0)
-    began_s = on.clock.now()
+    clock = on.check.clock
+    began_s = clock.now()
     while True:
-        until_s, readings = on.clock.now() + span_s, [on.check.read()]
-        while on.clock.now() < until_s:
+        until_s, readings = clock.now() + span_s, [on.check.read()]
+        while clock.now() < until_s:
             readings.append(on.check.read())
         point = statistics.mean(v for v, _ in readings), statistics.mean(i for _, i in readings)
-        waited_s = on.clock.now() - began_s - 2 * span_s - 2 * on.timing.setpoint_delay_s
+        waited_s = clock.now() - began_s - 2 * span_s - 2 * on.timing.setpoint_delay_s
         if waited_s > 0 and (abs(point[0] - before[0]) < 2e-4 * point[0] or waited_s > _LONGEST_CHARGE_S / 2):
             return point
         before = point

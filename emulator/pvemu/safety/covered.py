@@ -3,6 +3,7 @@
 import math
 from collections import deque
 from collections.abc import Callable
+from dataclasses import dataclass
 
 from pvemu.errors import SafetyTrip
 from pvemu.model.translations.covered import Covered
@@ -24,49 +25,50 @@ _LATER = "Let the device start two seconds late, or connect it once the module i
 _LONGEST_S, _POLL_S, _STEADY_S, _STEADY_K = 10.0, 0.002, 0.08, 0.15
 
 
+@dataclass(frozen=True)
 class ModuleCheck:
-    def __init__(
-        self,
-        supply: StreamingSupply,
-        clock: Clock,
-        limits: Limits,
-        on_reading: Callable[[float, float], None],
-    ) -> None:
-        self._supply, self._clock, self._limits, self._on_reading = supply, clock, limits, on_reading
+    voc: float
+    isc: float
+    """These two are the module's at 1000 W/m²."""
+    supply: StreamingSupply
+    clock: Clock
+    limits: Limits
+    on_reading: Callable[[float, float], None]
 
     def read(self) -> tuple[float, float]:
-        self._clock.sleep_until(self._clock.now() + _POLL_S)
-        self._on_reading(*(reading := self._supply.measure()))
+        self.clock.sleep_until(self.clock.now() + _POLL_S)
+        self.on_reading(*(reading := self.supply.measure()))
         return reading
 
     def set(self, voltage_v: float, current_a: float) -> None:
-        self._supply.set(*self._limits.clamp(voltage_v, current_a))
+        self.supply.set(*self.limits.clamp(voltage_v, current_a))
 
-    def require_dark(self, voc: float, is_on: bool = False) -> None:
+    def require_dark(self, is_on: bool = False) -> None:
         """With no current set. A charged capacitor drains through the module, and a lit module does not.
 
         Ask before switching on, and again after it, because some supplies read 0 V while they are off.
         """
-        fresh_at_s = self._clock.now() + _SLOWEST_READING_S * is_on
-        while self._clock.now() < fresh_at_s:
+        fresh_at_s = self.clock.now() + _SLOWEST_READING_S * is_on
+        while self.clock.now() < fresh_at_s:
             self.read()
-        lowest_v, fallen_at_s = math.inf, self._clock.now()
-        while (volts := self.read()[0]) > _LIT * voc:
+        lowest_v, fallen_at_s = math.inf, self.clock.now()
+        while (volts := self.read()[0]) > _LIT * self.voc:
             if volts < (1 - _HELD / 2) * lowest_v:
-                lowest_v, fallen_at_s = volts, self._clock.now()
-            if self._clock.now() - fallen_at_s < _DRAINING_S:
+                lowest_v, fallen_at_s = volts, self.clock.now()
+            if self.clock.now() - fallen_at_s < _DRAINING_S:
                 continue
             raise SafetyTrip(
                 f"The covered module is lit: it holds {volts:.3g} V with no current set. Cover it "
                 "completely. If it is dark, the device's battery holds that voltage: disconnect it."
             )
 
-    def require_right_way_round(self, voc: float, isc: float) -> None:
+    def require_right_way_round(self) -> None:
         """Stays below half of Voc, where a device does not start yet."""
+        voc, isc = self.limits.clamp(self.voc, self.isc)
         self.set(2 * _REVERSED * voc, LOW_CURRENT * isc)
-        until_s = self._clock.now() + _LONGEST_S / 2
+        until_s = self.clock.now() + _LONGEST_S / 2
         while (reading := self.read())[0] < _REVERSED * voc:
-            if self._clock.now() > until_s:
+            if self.clock.now() > until_s:
                 raise SafetyTrip(
                     f"The voltage stays at {reading[0]:.3g} V with {reading[1]:.3g} A. The covered module is "
                     "reversed: wire its plus to the supply's plus. "
@@ -80,9 +82,7 @@ class ModuleCheck:
         """
         for warmer_k in (0.0, _WARMER_K):  # a hot module takes too much at the first voltage
             held_v = module.dark_voltage(LOW_CURRENT * module.isc, module.cell_temp + warmer_k)
-            coldest_c, volts, amps = self._coldest_look(
-                module, min(held_v, self._limits.voltage_v), refresh_s
-            )
+            coldest_c, volts, amps = self._coldest_look(module, min(held_v, self.limits.voltage_v), refresh_s)
             if coldest_c < math.inf:
                 return coldest_c
             if volts < _LIT * held_v:  # a battery or the device takes the current
@@ -95,23 +95,18 @@ class ModuleCheck:
 
     def _coldest_look(self, module: Covered, held_v: float, refresh_s: float) -> tuple[float, float, float]:
         """With the last reading. The current into a capacitor makes the module look warmer than it is."""
-        most_a = min(CHARGING_CURRENT * module.isc, self._limits.current_a)
+        most_a = min(CHARGING_CURRENT * module.isc, self.limits.current_a)
         self.set(held_v, most_a)
-        until_s, coldest_c, recent = (
-            self._clock.now() + _LONGEST_S / 3,
-            math.inf,
-            deque[tuple[float, float]](),
-        )
+        until_s, coldest_c = self.clock.now() + _LONGEST_S / 3, math.inf
+        recent = deque[tuple[float, float]]()
         volts = amps = highest_v = 0.0
-        risen_at_s = flowed_at_s = self._clock.now()
-        while (now_s := self._clock.now()) < until_s:
+        risen_at_s = flowed_at_s = self.clock.now()
+        while (now_s := self.clock.now()) < until_s:
             volts, amps = self.read()
             if volts > highest_v + _HELD * held_v or amps < 0.9 * most_a:
                 highest_v, risen_at_s = max(volts, highest_v), now_s
-            elif now_s - risen_at_s > 2 * (
-                refresh_s + _STEADY_S
-            ):  # the current no longer charges a capacitor
-                break
+            elif now_s - risen_at_s > 2 * (refresh_s + _STEADY_S):
+                break  # the current no longer charges a capacitor
             temp_c = module.temperature_at(volts, amps)
             is_held = abs(volts - held_v) < _HELD * held_v and amps < 0.9 * most_a
             is_empty = volts > (1 - _HELD) * held_v and temp_c < module.cell_temp - _COLDER_K
