@@ -255,7 +255,7 @@ class Bench:
 
     def _switch_off(self, channel: Channel) -> None:
         with self._trip_on_error(channel):
-            channel.switch_off()
+            channel.output.switch_off()
 
     @contextmanager
     def _trip_on_error(self, channel: Channel) -> Iterator[None]:
@@ -263,7 +263,7 @@ class Bench:
             with suppress(Halted):
                 yield
         except BaseException as error:
-            if isinstance(error, LinkError | ReplyError) and not channel.is_on:
+            if isinstance(error, LinkError | ReplyError) and not channel.output.is_on:
                 self.latch.findings.add("silent")  # no switching off follows that would time the outage
             place = f"Channel {channel.name}" if len(self.channels) > 1 else ""
             self.latch.trip(error, place, even_after_end=True)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from functools import cache
 
 import msgspec
 import numpy as np
@@ -86,7 +87,7 @@ class Channel:
         sized_for = [*scenario.extremes, scenario.reference]
         curves = sized_for if scenario.open_ended else scenario.extremes
         limits = self.envelope.limits(curves, scenario.open_ended)
-        self._warnings: set[str] = set()
+        self._warn_once = cache(lambda message: self.note("warning", message, "warning"))
         self._covered: CoveredModule | None = None
         if settings.covered and not settings.supply.is_ideal:  # the ideal source gives the same curve itself
             module = traced_module(settings, scenario.array.module)
@@ -97,7 +98,7 @@ class Channel:
                 curves,
                 lambda: self.loop.scene,
                 self._keep_safe,
-                self._warn,
+                self._warn_once,
             )
             limits = self._covered.limits
         self._safety_due_s = 0.0
@@ -137,27 +138,27 @@ class Channel:
         if physics:
             physics.follow(lambda: self.loop.curve)
             for warning in physics.warnings:
-                self._warn(warning)
+                self._warn_once(warning)
         self._timer: SupplyTimer | None = None
         if self._covered:
             if self._covered.module.supply not in ("", supply.identity) and settings.supply.is_real:
-                self._warn("The module was traced on another supply, whose capacitor counts. Trace it again.")
+                self._warn_once(
+                    "The module was traced on another supply, whose capacitor counts. Trace it again."
+                )
         elif isinstance(supply, StreamingSupply):
             brightest, soft_start_s = max(curves, key=lambda curve: curve.isc), self._options.soft_start
             self._timer = SupplyTimer(
                 supply, instruments.clock, period_s, soft_start_s, limits, brightest, self._keep_safe
             )
         elif (law := self._options.law.casefold()) != DEFAULT_LAW:
-            self._warn(f"--law {law} has no effect: this supply runs the whole curve by itself.")
+            self._warn_once(f"--law {law} has no effect: this supply runs the whole curve by itself.")
         if period_s < pace.tick_s:
-            self._warn(f"The supply allows about {pace.highest_rate_hz:g} Hz, so deadlines will be missed.")
+            self._warn_once(
+                f"The supply allows about {pace.highest_rate_hz:g} Hz, so deadlines will be missed."
+            )
         if supply.rated_voltage_v is None or supply.rated_current_a is None:
-            self._warn("The supply's ratings are not known, so the curve was not checked against them. "
+            self._warn_once("The supply's ratings are not known, so the curve was not checked against them. "
                        "Give --rated-voltage and --rated-current.")  # fmt: skip
-
-    @property
-    def is_on(self) -> bool:
-        return self.output.is_on
 
     @property
     def array(self) -> Array:
@@ -242,7 +243,7 @@ class Channel:
             self._covered.check.require_dark()
         self._shared.meet(0.0)  # the slowest rehearsal must not run down another channel's watchdog
         for missing in self.output.arm_protections(loop.limits):
-            self._warn(missing)
+            self._warn_once(missing)
         supply = self.instruments.supply
         if isinstance(supply, ArraySimulator):
             curve_steering = CurveSteering(supply, loop.limits, options.soft_start)
@@ -276,9 +277,6 @@ class Channel:
         loop.hold(until_s, step)
         return loop.tally - before
 
-    def switch_off(self) -> None:
-        self.output.switch_off()
-
     def wait(self, seconds: float) -> None:
         """Let time pass with the output off, keeping the link from going idle."""
         clock = self.instruments.clock
@@ -296,11 +294,6 @@ class Channel:
 
     def _tell(self, event: Event) -> None:
         self._shared.tell(msgspec.structs.replace(event, time_s=self.loop.time_s, channel=self.name))
-
-    def _warn(self, message: str) -> None:
-        if message not in self._warnings:
-            self._warnings.add(message)
-            self.note("warning", message, "warning")
 
     def _new_law(self) -> Law:
         name, timing = self._options.law.casefold(), self.timing or self._assumed_timing
@@ -355,7 +348,7 @@ class Channel:
         """What the loop does for safety, while the output is on and the loop has not begun."""
         if self._shared.latch.cause:
             raise Halted
-        if self.is_on and (now_s := self.instruments.clock.now()) >= self._safety_due_s:
+        if self.output.is_on and (now_s := self.instruments.clock.now()) >= self._safety_due_s:
             self._safety_due_s = now_s + BATCH_S
             self.output.beat(BATCH_S)
             self.loop.terminal_watch.look(voltage_v, current_a)
@@ -375,9 +368,9 @@ class Channel:
         faults = self.faults.total
         self._recorder.add_batch(self.index, replace(batch, faults=faults) if faults else batch)
         self.output.beat(BATCH_S)
-        self.output.latest_v = self.loop.latest.voltage_v if self.loop.latest else 0.0
+        self.output.latest_v = tick.voltage_v if (tick := self.loop.latest) else 0.0
         if batch.tally.limited_s > 0:
-            self._warn("The curve has reached past the limits, and the setpoints are being cut there.")
+            self._warn_once("The curve has reached past the limits, and the setpoints are being cut there.")
         try:
             if self._following:
                 self._following.look(self.instruments.clock.now(), batch, self.loop.readback_steps)

@@ -162,7 +162,7 @@ class ProcedureRun:
                 step,
             )
             self._keep(channel.index, msgspec.structs.replace(measurement, faults=faults))
-        channel.switch_off()
+        channel.output.switch_off()
         self._writer.submit(lambda: None).result()  # the last step's result is told before the record closes
 
     @contextlib.contextmanager
@@ -291,8 +291,8 @@ def _needs_restart(before: Step, step: Step) -> bool:
 
 
 def _start_softly(channel: Channel, step: Step, scenes: StepScenes, first: Scene) -> None:
-    if channel.is_on:
-        channel.switch_off()
+    if channel.output.is_on:
+        channel.output.switch_off()
         channel.wait(_PAUSE_S)
     if physics := channel.instruments.physics:
         physics.resize(scenes.full_sun)
