@@ -51,8 +51,7 @@ def run(args: argparse.Namespace) -> int:
     module = module_flags.optional_module(args)
     identity, sweep = _capture(settings, module)
     if args.csv:  # at once, so that a sweep that cannot be fitted can still be looked at
-        rows = [f"{v:.9g},{i:.9g}\n" for v, i in zip(sweep.volts, sweep.amps, strict=True)]
-        args.csv.write_text("voltage_v,current_a\n" + "".join(rows), encoding="utf-8")
+        results.write_points(args.csv, sweep.volts, sweep.amps)
     fit, known = _fit(args, sweep, module)
     if args.out:
         results.save(args, fit.table_module if args.table else fit.module, args.out)

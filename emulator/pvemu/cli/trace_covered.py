@@ -63,8 +63,7 @@ def run(args: argparse.Namespace) -> int:
     module = Module(args.name or f"{label.name}, covered", trace.module, cells, label.noct, label.substrings)
     results.save(args, module, args.out)
     if args.csv:
-        rows = [f"{v:.9g},{i:.9g}\n" for v, i in zip(trace.volts, trace.amps, strict=True)]
-        args.csv.write_text("voltage_v,current_a\n" + "".join(rows), encoding="utf-8")
+        results.write_points(args.csv, trace.volts, trace.amps)
     if args.plot:
         _plot(args, trace)
     _report(args, trace, bench.supply.is_simulated)

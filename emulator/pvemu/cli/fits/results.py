@@ -58,6 +58,11 @@ def save(args: argparse.Namespace, module: "Module", path: Path | None, notes: I
         )
 
 
+def write_points(path: Path, volts: Iterable[float], amps: Iterable[float]) -> None:
+    rows = [f"{v:.9g},{i:.9g}\n" for v, i in zip(volts, amps, strict=True)]
+    path.write_text("voltage_v,current_a\n" + "".join(rows), encoding="utf-8")
+
+
 def described(curve: "Curve") -> dict[str, Any]:
     return {**{key: getattr(curve, key) for key in POINT_UNITS}, "parameters": curve.parameters}
 
