@@ -11,7 +11,7 @@ import msgspec
 from pvemu._version import __version__
 from pvemu.cli.flags import bench
 from pvemu.cli.main import BAD_INPUT, FAULT
-from pvemu.cli.output import add_json_flag, emit, refuse_overwrite, remark, table
+from pvemu.cli.output import emit, refuse_overwrite, remark, table
 from pvemu.events import Event
 from pvemu.safety.signals import on_stop_signals
 from pvemu_drivers.transports.logged import Log
@@ -31,7 +31,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--log", type=Path, metavar="FILE", help="save the conversation, with serial numbers masked"
     )
     parser.add_argument("--force", action="store_true", help="replace the log if it exists")
-    add_json_flag(parser)
     bench.add_flags(parser)
 
 

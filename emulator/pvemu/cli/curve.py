@@ -39,7 +39,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--csv", type=Path, metavar="FILE", help="write its points, dense at the knees")
     add_setting(parser, "--points", "curve.points", "N", "rows in the CSV (default 200)")
     parser.add_argument("--force", action="store_true", help="replace the CSV file if it exists")
-    output.add_json_flag(parser)
     array_flags.add_flags(parser)
 
 

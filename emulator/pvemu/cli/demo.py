@@ -6,7 +6,6 @@ from pvemu.bench.bench_file import load_bench
 from pvemu.cli import run as run_command
 from pvemu.cli import serve
 from pvemu.cli.flags.overrides import add_setting, overrides
-from pvemu.cli.output import add_json_flag
 from pvemu.service.clients.options import ServiceOptions
 
 DEMO_BENCH = {
@@ -29,7 +28,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--web", action="store_true", help="show it in a browser, with controls, until Ctrl-C"
     )
     serve.add_port_flag(parser, 0)
-    add_json_flag(parser)
 
 
 def run(args: argparse.Namespace) -> int:

@@ -4,7 +4,7 @@ import argparse
 import textwrap
 from typing import Any
 
-from pvemu.cli.output import add_json_flag, emit
+from pvemu.cli.output import emit
 from pvemu.errors import InputError, suggest
 from pvemu_drivers.catalog import Named
 from pvemu_drivers.meters import catalog as meters
@@ -30,7 +30,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "text", nargs="?", help="show the drivers whose name, maker or kind has this, in full"
     )
-    add_json_flag(parser)
 
 
 def run(args: argparse.Namespace) -> int:

@@ -5,7 +5,7 @@ import sys
 from pathlib import Path
 from typing import BinaryIO
 
-from pvemu.cli.output import add_json_flag, emit, refuse_overwrite, remark
+from pvemu.cli.output import emit, refuse_overwrite, remark
 from pvemu.errors import InputError
 from pvemu_core.durations import parse_duration
 
@@ -32,7 +32,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--startup", action="store_true", help="the unscored ticks of the soft start instead")
     parser.add_argument("--force", action="store_true", help="replace FILE if it exists")
-    add_json_flag(parser)
 
 
 def run(args: argparse.Namespace) -> int:

@@ -4,7 +4,7 @@ import argparse
 from importlib.resources import files
 from pathlib import Path
 
-from pvemu.cli.output import add_json_flag, emit
+from pvemu.cli.output import emit
 from pvemu.errors import InputError
 
 
@@ -12,7 +12,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "file", nargs="?", type=Path, default=Path("bench.toml"), metavar="FILE", help="default: bench.toml"
     )
-    add_json_flag(parser)
 
 
 def run(args: argparse.Namespace) -> int:

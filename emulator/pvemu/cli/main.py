@@ -10,6 +10,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from pvemu._version import __version__
+from pvemu.cli.output import add_json_flag
 from pvemu.cli.parser import Parser
 from pvemu.errors import InputError, SafetyTrip
 from pvemu_drivers.errors import InstrumentError
@@ -51,6 +52,8 @@ def build_parser(command: str | None) -> Parser:
         if name == command:
             module = importlib.import_module(f"pvemu.cli.{name}{'_' if name == 'yield' else ''}")
             module.add_arguments(subparser)
+            if name not in ("fit", "profile"):  # these give it to each of their own subcommands
+                add_json_flag(subparser)
             subparser.set_defaults(run_command=module.run)
     return parser
 

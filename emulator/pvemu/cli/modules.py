@@ -11,7 +11,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--limit", type=int, default=50, metavar="N", help="most rows (default 50; 0 for all)"
     )
-    output.add_json_flag(parser)
 
 
 def run(args: argparse.Namespace) -> int:

@@ -11,7 +11,7 @@ from pvemu.bench.named_supplies import named_supplies
 from pvemu.cli.flags import supply as supply_flags
 from pvemu.cli.flags.overrides import overrides
 from pvemu.cli.main import FAULT
-from pvemu.cli.output import add_json_flag, emit, remark
+from pvemu.cli.output import emit, remark
 from pvemu.errors import InputError
 from pvemu.safety.supply_lock import SupplyBusy
 from pvemu.safety.switch_off import ConfirmedOff, keep_switching_off, may_still_be_on, switch_off_supply
@@ -24,7 +24,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "bench", nargs="?", type=Path, metavar="BENCH.toml", help="switch off all its supplies"
     )
     supply_flags.add_flags(parser)
-    add_json_flag(parser)
 
 
 def run(args: argparse.Namespace) -> int:

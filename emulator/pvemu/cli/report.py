@@ -7,7 +7,7 @@ from pathlib import Path
 
 import msgspec
 
-from pvemu.cli.output import add_json_flag, emit, refuse_overwrite
+from pvemu.cli.output import emit, refuse_overwrite
 from pvemu.cli.results_text import comparison_text, results_text
 from pvemu.cli.summary_text import summary_text
 from pvemu.errors import InputError
@@ -31,7 +31,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     ):
         files.add_argument(flag, type=Path, metavar="FILE", action="append", default=[], help=text)
     files.add_argument("--force", action="store_true", help="replace a FILE that exists")
-    add_json_flag(parser)
 
 
 def run(args: argparse.Namespace) -> int:

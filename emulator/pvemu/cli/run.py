@@ -8,7 +8,7 @@ import msgspec
 
 from pvemu.bench.settings import BenchSettings
 from pvemu.cli.flags import bench as bench_flags
-from pvemu.cli.output import add_json_flag, emit
+from pvemu.cli.output import emit
 from pvemu.cli.summary_text import summary_text
 from pvemu.cli.watching import Watcher, despite_hang_up
 from pvemu.records.reader import Record
@@ -20,7 +20,6 @@ if TYPE_CHECKING:
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     bench_flags.add_flags(parser)
     bench_flags.add_resume_flag(parser)
-    add_json_flag(parser)
 
 
 def run(args: argparse.Namespace) -> int:

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from pvemu.bench.settings import BenchSettings
 from pvemu.cli.flags import bench as bench_flags
-from pvemu.cli.output import add_json_flag, remark
+from pvemu.cli.output import remark
 from pvemu.cli.watching import LogView
 from pvemu.errors import InputError
 from pvemu.events import Event
@@ -49,7 +49,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--open", action="store_true", help="open the dashboard in a browser")
     bench_flags.add_flags(parser)
     bench_flags.add_resume_flag(parser)
-    add_json_flag(parser)
 
 
 def add_port_flag(group: "argparse._ActionsContainer", default: int) -> None:

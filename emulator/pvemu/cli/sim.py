@@ -10,7 +10,7 @@ from pvemu.cli.flags import array, sim
 from pvemu.cli.flags import module as module_flags
 from pvemu.cli.flags.link import add_duration, duration_s
 from pvemu.cli.flags.overrides import add_setting, section_from_flags
-from pvemu.cli.output import add_json_flag, emit, refuse_overwrite, remark
+from pvemu.cli.output import emit, refuse_overwrite, remark
 from pvemu.errors import InputError
 from pvemu.model.array_settings import ArraySettings
 from pvemu.model.constants import STC_IRRADIANCE, STC_TEMP_C
@@ -57,7 +57,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     panel.add_argument("--covered", action="store_true", help="wire that module, covered, across the supply")
     array.add_flags(parser)
     sim.add_flags(parser)
-    add_json_flag(parser)
 
 
 def run(args: argparse.Namespace) -> int:

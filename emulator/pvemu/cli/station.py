@@ -9,7 +9,7 @@ from pvemu.bench.bench_file import load_bench
 from pvemu.bench.instruments import open_bench_sensor
 from pvemu.cli.flags.link import add_duration, add_mqtt_flags, add_sensor_flags, duration_s
 from pvemu.cli.flags.overrides import overrides
-from pvemu.cli.output import add_json_flag, emit, remark
+from pvemu.cli.output import emit, remark
 from pvemu.errors import InputError
 from pvemu.safety.signals import on_stop_signals
 from pvemu.service.station import Station
@@ -23,7 +23,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_duration(parser)
     add_sensor_flags(parser)
     add_mqtt_flags(parser)
-    add_json_flag(parser)
 
 
 def run(args: argparse.Namespace) -> int:

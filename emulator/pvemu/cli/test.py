@@ -9,7 +9,7 @@ import msgspec
 from pvemu.bench.settings import BenchSettings
 from pvemu.cli.flags import bench as bench_flags
 from pvemu.cli.flags import procedure as procedure_flags
-from pvemu.cli.output import add_json_flag, emit
+from pvemu.cli.output import emit
 from pvemu.cli.results_text import plan_text, results_text
 from pvemu.cli.watching import Watcher, despite_hang_up
 from pvemu.errors import InputError
@@ -40,7 +40,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--plan", action="store_true", help="print the steps and their duration; switch nothing on"
     )
     bench_flags.add_resume_flag(parser)
-    add_json_flag(parser)
     procedure_flags.add_flags(parser)
     bench_flags.add_flags(parser)
     parser.usage = "%(prog)s TEST [BENCH.toml] [flags]"

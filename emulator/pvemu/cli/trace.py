@@ -32,7 +32,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--csv", type=Path, metavar="FILE", help="write the measured points")
     parser.add_argument("--table", action="store_true", help="let --out hold the points, not the fit")
     trace_covered.add_flags(parser)
-    output.add_json_flag(parser)
 
 
 def run(args: argparse.Namespace) -> int:

@@ -13,7 +13,7 @@ import msgspec
 from pvemu import plotting
 from pvemu.cli.flags import bench as bench_flags
 from pvemu.cli.flags import procedure as procedure_flags
-from pvemu.cli.output import add_json_flag, emit, table
+from pvemu.cli.output import emit, table
 from pvemu.cli.results_text import uncertain
 from pvemu.errors import InputError
 from pvemu.procedures.repeats import local_executor
@@ -31,7 +31,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     where = parser.add_mutually_exclusive_group()
     where.add_argument("--jobs", type=int, metavar="N", help="processes to use (default: one for each core)")
     where.add_argument("--dask", metavar="ADDRESS", help="run on the Dask cluster with this scheduler")
-    add_json_flag(parser)
     procedure_flags.add_flags(parser)
     bench_flags.add_flags(parser)
     parser.usage = "%(prog)s TEST [BENCH.toml] --vary NAME=A,B,C [--runs N] [flags]"

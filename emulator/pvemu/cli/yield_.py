@@ -46,7 +46,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--csv", type=Path, metavar="FILE", help="write the power at each point")
     parser.add_argument("--force", action="store_true", help="replace the CSV file if it exists")
-    output.add_json_flag(parser)
     array_flags.add_flags(parser)
     add_weather_flags(parser)
 
