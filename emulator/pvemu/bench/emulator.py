@@ -3,15 +3,15 @@
 import math
 import textwrap
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 from types import TracebackType
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import Annotated, Unpack
 
 from msgspec import Meta, Struct, structs
 
-from pvemu.bench.arguments import Duration, bench_from_arguments, with_suggestions
+from pvemu.bench.arguments import BenchArguments, Duration, bench_from_arguments, takes_bench_arguments
 from pvemu.bench.bench import Bench
 from pvemu.bench.changes import LiveChange, apply_changes, array_note, conditions_note
 from pvemu.bench.channel import Channel
@@ -29,12 +29,6 @@ from pvemu.records.status import Status
 from pvemu.records.summary import Summary
 from pvemu_core.durations import SECONDS
 from pvemu_core.settings import convert
-from pvemu_drivers.interfaces import StreamingSupply
-
-if TYPE_CHECKING:
-    from pandas import DataFrame
-
-    from pvemu_profiles.profile import Profile
 
 _POLL_S = 0.005
 
@@ -75,58 +69,14 @@ class Emulator:
         settings: Any other key of a bench file, as in {"sim.latency": 0.01}.
     """
 
-    @with_suggestions
+    @takes_bench_arguments
     def __init__(
-        self,
-        bench: str | Path | None = None,
-        *,
-        module: str | Path | Module | Array | None = None,
-        voc: float | None = None,
-        isc: float | None = None,
-        vmp: float | None = None,
-        imp: float | None = None,
-        series: int | None = None,
-        parallel: int | None = None,
-        shade: Shade = None,
-        shade_period: Duration | None = None,
-        irradiance: float | None = None,
-        cell_temp: float | None = None,
-        profile: "str | Path | Profile | DataFrame | None" = None,
-        speed: float | None = None,
-        sensor: str | None = None,
-        sensor_driver: str | Path | None = None,
-        supply: str | StreamingSupply | type[StreamingSupply] | None = None,
-        driver: str | Path | None = None,
-        max_voltage: float | None = None,
-        max_current: float | None = None,
-        rate: float | None = None,
-        law: str | None = None,
-        duration: Duration | None = None,
-        virtual_time: bool | None = None,
-        out: str | Path | None = None,
-        device: str | None = None,
-        device_period: Duration | None = None,
-        device_capacitance: float | None = None,
-        grid_frequency: float | None = None,
-        serial_number: str | None = None,
-        operator: str | None = None,
-        meter: str | None = None,
-        input_meter: str | None = None,
-        covered: bool | None = None,
-        load: str | None = None,
-        tracker: str | Callable[..., float] | None = None,
-        tracker_period: Duration | None = None,
-        converter: Literal["voltage", "buck", "boost"] | None = None,
-        battery: float | None = None,
-        sim_preset: str | None = None,
-        seed: int | None = None,
-        settings: Mapping[str, Any] | None = None,
-        stepped: bool = False,
+        self, bench: str | Path | None = None, *, stepped: bool = False, **arguments: Unpack[BenchArguments]
     ) -> None:
-        if stepped and virtual_time is False:
+        if stepped and arguments.get("virtual_time") is False:
             raise InputError("A stepped run is in virtual time. Leave out virtual_time=False.")
-        virtual_time = stepped or virtual_time
-        loaded, objects = bench_from_arguments(locals())
+        arguments["virtual_time"] = stepped or arguments.get("virtual_time")
+        loaded, objects = bench_from_arguments(bench, arguments)
         self._stepped = Stepped(loaded) if stepped else None
         program = self._stepped or Follow(loaded, open_ended=not loaded.loop.virtual_time)
         self._bench = Bench(loaded, program, objects=objects)

@@ -1,20 +1,22 @@
 """A whole test from Python."""
 
 import inspect
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
 from contextlib import nullcontext
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any, Literal, Unpack
 
 import msgspec
 import numpy as np
 
-from pvemu.bench.arguments import Duration, bench_from_arguments, with_suggestions
-from pvemu.errors import InputError, suggest
-from pvemu.model.array import Array
-from pvemu.model.array_settings import Shade
-from pvemu.model.module import Module
+from pvemu.bench.arguments import (
+    BenchArguments,
+    Duration,
+    bench_from_arguments,
+    refuse_unknown,
+    takes_bench_arguments,
+)
 from pvemu.procedures.planning import plan_test
 from pvemu.procedures.procedure import PassLimits, ProcedureOptions
 from pvemu.procedures.repeats import local_executor, with_other_runs
@@ -23,7 +25,6 @@ from pvemu.procedures.tuning import Tuning
 from pvemu.records.reader import Record
 from pvemu.records.report.results import Results
 from pvemu_core.settings import Override
-from pvemu_drivers.interfaces import StreamingSupply
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -32,7 +33,7 @@ TEST_KEYS = {key: key for key in ProcedureOptions.__struct_fields__ if key != "l
 TEST_KEYS |= {key: f"limits.{key}" for key in PassLimits.__struct_fields__}
 
 
-@with_suggestions
+@takes_bench_arguments
 def run_test(
     test: str | Path,
     bench: str | Path | None = None,
@@ -66,47 +67,7 @@ def run_test(
     situations: str | Sequence[str] | None = None,
     runs: int | None = None,
     resume: str | Path | None = None,
-    module: str | Path | Module | Array | None = None,
-    voc: float | None = None,
-    isc: float | None = None,
-    vmp: float | None = None,
-    imp: float | None = None,
-    series: int | None = None,
-    parallel: int | None = None,
-    shade: Shade = None,
-    shade_period: Duration | None = None,
-    irradiance: float | None = None,
-    cell_temp: float | None = None,
-    profile: str | Path | None = None,
-    speed: float | None = None,
-    sensor: str | None = None,
-    sensor_driver: str | Path | None = None,
-    supply: str | StreamingSupply | type[StreamingSupply] | None = None,
-    driver: str | Path | None = None,
-    max_voltage: float | None = None,
-    max_current: float | None = None,
-    rate: float | None = None,
-    law: str | None = None,
-    duration: Duration | None = None,
-    virtual_time: bool | None = None,
-    out: str | Path | None = None,
-    device: str | None = None,
-    device_period: Duration | None = None,
-    device_capacitance: float | None = None,
-    grid_frequency: float | None = None,
-    serial_number: str | None = None,
-    operator: str | None = None,
-    meter: str | None = None,
-    input_meter: str | None = None,
-    covered: bool | None = None,
-    load: str | None = None,
-    tracker: str | Callable[..., float] | None = None,
-    tracker_period: Duration | None = None,
-    converter: Literal["voltage", "buck", "boost"] | None = None,
-    battery: float | None = None,
-    sim_preset: str | None = None,
-    seed: int | None = None,
-    settings: Mapping[str, Any] | None = None,
+    **arguments: Unpack[BenchArguments],
 ) -> Results:
     """Run a test to its end, and leave the output off. A missed limit is in the results; a trip is raised.
 
@@ -117,11 +78,11 @@ def run_test(
         test: "static", "dynamic", "shading", "range", "robustness" or a procedure file.
         resume: The record of an interrupted test.
     """
-    arguments = dict(locals())
+    options = _options(locals())
     record = Record(resume) if resume else None
     stored = record.manifest.settings if record and not bench else None
-    loaded, objects = bench_from_arguments(arguments, stored)
-    plan = plan_test(loaded, test, _options(arguments), record)
+    loaded, objects = bench_from_arguments(bench, arguments, stored)
+    plan = plan_test(loaded, test, options, record)
     run = ProcedureRun(loaded, plan, resume=record, objects=objects)
     with run.bench:
         run.bench.wait()
@@ -152,11 +113,8 @@ def tune(
     """
     import pandas as pd
 
-    known = dict.fromkeys(inspect.signature(run_test).parameters.keys() - {"resume"})
-    if unknown := next((name for name in arguments if name not in known), None):
-        raise InputError(f"There is no argument '{unknown}'. {suggest(unknown, known)}")
-    arguments = known | arguments | {"bench": bench}
-    settings, objects = bench_from_arguments(arguments)
+    refuse_unknown(arguments, inspect.signature(run_test).parameters.keys() - {"resume"})
+    settings, objects = bench_from_arguments(bench, arguments)
     plain = {name: own.tolist() if isinstance(own, np.ndarray) else own for name, own in vary.items()}
     tuning = Tuning(settings, plain, test, _options(arguments), objects)
     with nullcontext(executor) if executor else local_executor(len(tuning.jobs), jobs) as running:
@@ -168,5 +126,5 @@ def _options(arguments: Mapping[str, Any]) -> dict[str, Override]:
     return {
         key: Override(f"The argument {name}", arguments[name])
         for name, key in TEST_KEYS.items()
-        if arguments[name] is not None
+        if arguments.get(name) is not None
     }
