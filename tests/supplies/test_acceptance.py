@@ -7,11 +7,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from tests.supplies import manuals
+from tests.supplies.replay import ReplayMismatch, ReplayTransport, replay
 
 from pvemu.control.clock import VirtualClock
 from pvemu.errors import InputError, SafetyTrip
 from pvemu.procedures.check import acceptance
-from pvemu.procedures.check.acceptance import Acceptance, acceptance_limits, header_line, replay
+from pvemu.procedures.check.acceptance import Acceptance, acceptance_limits, header_line
 from pvemu.safety.latch import Latch
 from pvemu.safety.output import SupplyOutput
 from pvemu.scoring.timing import SupplyTiming
@@ -21,7 +22,7 @@ from pvemu_drivers.supplies.catalog import drivers
 from pvemu_drivers.supplies.opening import open_supply
 from pvemu_drivers.supplies.settings import SupplySettings
 from pvemu_drivers.transports.logged import escaped
-from pvemu_drivers.transports.recorded import ReplayMismatch, ReplayTransport, masked
+from pvemu_drivers.transports.recorded import masked
 
 RECORDINGS = sorted((Path(__file__).parent / "recordings").glob("*.txt"))
 MARK = "tested on hardware"

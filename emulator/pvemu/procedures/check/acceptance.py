@@ -5,14 +5,12 @@ Only the supply's replies decide what is sent, never the clock, so that a saved 
 
 import math
 from contextlib import suppress
-from pathlib import Path
 from typing import Literal
 
 import msgspec
 from msgspec.structs import replace
 
-from pvemu.control.clock import VirtualClock
-from pvemu.errors import InputError, SafetyTrip
+from pvemu.errors import SafetyTrip
 from pvemu.events import Event
 from pvemu.procedures.check.terminals import (
     DISCHARGE_S,
@@ -22,16 +20,13 @@ from pvemu.procedures.check.terminals import (
     require_no_source,
     small_current_a,
 )
-from pvemu.safety.latch import Latch
 from pvemu.safety.limits import Limits, TerminalWatch
 from pvemu.safety.output import SupplyOutput, clear_old_trip
 from pvemu_drivers.errors import CommandRefused, ProtectionTrip
 from pvemu_drivers.interfaces import ArraySimulator, Clock, StreamingSupply, Supply
 from pvemu_drivers.supplies.bounds import agrees
 from pvemu_drivers.supplies.curve_values import PlainCurve
-from pvemu_drivers.supplies.opening import open_supply
 from pvemu_drivers.supplies.settings import SupplySettings
-from pvemu_drivers.transports.recorded import ReplayTransport
 from pvemu_drivers.transports.resource import is_mock, is_socket
 
 BEGIN, END = "# acceptance run: ", "# end of the acceptance run"
@@ -82,27 +77,6 @@ def header_line(settings: SupplySettings, limits: Limits) -> str:
     reconnects = settings.is_simulated or is_socket(settings.resource)
     saved = settings if is_ours else replace(settings, resource="recorded", visa_backend=None)
     return BEGIN + msgspec.json.encode(Header(saved, reconnects, limits.voltage_v, limits.current_a)).decode()
-
-
-def replay(path: Path) -> tuple[Header, list[Step]]:
-    """Repeat the acceptance run of a saved log. Raises `ReplayMismatch` if its driver has changed since."""
-    lines = path.read_text(encoding="utf-8").splitlines()
-    first = next((n for n, line in enumerate(lines) if line.startswith(BEGIN)), None)
-    if first is None or END not in lines[first:]:
-        raise InputError(
-            f"{path} has no complete acceptance run. Save one with: pvemu check --live --log FILE"
-        )
-    header = msgspec.json.decode(lines[first].removeprefix(BEGIN), type=Header)
-    link, clock = (
-        ReplayTransport(lines[first + 1 : lines.index(END, first)], header.reconnects),
-        VirtualClock(),
-    )
-    try:
-        supply = open_supply(header.supply, clock, link)
-        output = SupplyOutput("1", supply, header.supply, None, Latch(), None, 0.0, lambda _: None)
-        return header, Acceptance(output, Limits(header.voltage_v, header.current_a), clock).run()
-    finally:
-        link.require_finished()
 
 
 class _CurrentFlows(Exception):
