@@ -13,6 +13,7 @@ from pvemu.control.polling import EnergyCounter, Poller, plausible_quantities
 from pvemu.errors import InputError
 from pvemu.events import Event, warner
 from pvemu.model.curve import Curve
+from pvemu.model.module import Module
 from pvemu.safety.restarts import StaleReading
 from pvemu.safety.supply_lock import SupplyLock
 from pvemu.safety.switch_off import attempt_limit_s
@@ -32,7 +33,6 @@ from pvemu_drivers.transports.logged import Log
 from pvemu_drivers.transports.resource import resource_key
 
 if TYPE_CHECKING:
-    from pvemu.model.module import Module
     from pvemu.simulation.instruments.memory import MemoryTransport
     from pvemu.simulation.simulator import Simulator
 
@@ -122,7 +122,7 @@ def open_bench_sensor(settings: SensorSettings, log: Log | None = None) -> Senso
 
 
 def open_bench_tracer(
-    settings: TracerSettings, module: "Module | None" = None, log: Log | None = None
+    settings: TracerSettings, module: Module | None = None, log: Log | None = None
 ) -> Tracer:
     """`module` is the panel on a simulated tester."""
     if not settings.is_simulated:

@@ -11,6 +11,7 @@ from pvemu.cli.output import remark
 from pvemu.cli.summary_text import clock_time, figure
 from pvemu.errors import InputError, SafetyTrip
 from pvemu.events import Event, append_event
+from pvemu.records.status import Status
 from pvemu.safety.restarts import RestartPolicy, reason_against_restart
 from pvemu.safety.signals import on_stop_signals
 from pvemu.service import systemd
@@ -19,7 +20,6 @@ from pvemu_drivers.errors import InstrumentError
 if TYPE_CHECKING:
     from pvemu.bench.bench import Bench
     from pvemu.records.reader import Record
-    from pvemu.records.status import Status
 
 _FIRST_LOG_S, _LONGEST_LOG_S = 5.0, 60.0
 
@@ -36,7 +36,7 @@ class LogView:
     def say(self, text: str, is_alarm: bool = False) -> None:
         remark(f"{datetime.now():%Y-%m-%d %H:%M:%S} {text}")
 
-    def show(self, title: str, status: "Status") -> None:
+    def show(self, title: str, status: Status) -> None:
         if time.monotonic() >= self._due_s:
             self.say(status_line(status))
             self._interval_s = min(2 * self._interval_s, _LONGEST_LOG_S)
@@ -46,7 +46,7 @@ class LogView:
         """Lines need no tidying away."""
 
 
-def status_line(status: "Status") -> str:
+def status_line(status: Status) -> str:
     summary = status.summary
     power_w = sum(channel.power_w or 0.0 for channel in status.channels)
     available_w = sum(channel.available_power_w or 0.0 for channel in status.channels)

@@ -2,15 +2,13 @@
 
 import math
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Protocol
+from typing import Protocol
 
+from pvemu.control.laws.base import Law
 from pvemu.errors import SafetyTrip
 from pvemu.model.curve import Curve
 from pvemu.safety.limits import Limits
 from pvemu_drivers.interfaces import ArraySimulator, StreamingSupply
-
-if TYPE_CHECKING:
-    from pvemu.control.laws.base import Law
 
 
 class Steering(Protocol):
@@ -26,7 +24,7 @@ class Steering(Protocol):
 class SetpointSteering:
     """The law's setpoints, within the limits, to a CV/CC supply."""
 
-    def __init__(self, supply: StreamingSupply, law: "Law", limits: Limits) -> None:
+    def __init__(self, supply: StreamingSupply, law: Law, limits: Limits) -> None:
         self._set, self._step, self._clamp = supply.set, law.step, limits.clamp
         self._law = law
 

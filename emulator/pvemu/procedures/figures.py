@@ -7,6 +7,7 @@ from statistics import stdev
 import msgspec
 
 from pvemu.errors import InputError
+from pvemu.model.inverter_efficiency import fit_inverter_efficiency
 from pvemu.procedures.plan import Plan
 from pvemu.procedures.standard import START_UP_TABLE, WEIGHTS
 from pvemu.records.report import sandia
@@ -106,8 +107,6 @@ def _total(
 
 def efficiency_curves(steps: Sequence[StepResult]) -> Iterator[EfficiencyCurve]:
     """One for each table with enough valid, metered power levels."""
-    from pvemu.model.inverter_efficiency import fit_inverter_efficiency
-
     for table, rows in by_table(steps).items():
         points = [
             (row.power_percent * row.mppt_efficiency_percent / 1e4, row.conversion_efficiency_percent / 100)

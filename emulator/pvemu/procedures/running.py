@@ -28,9 +28,11 @@ from pvemu.procedures.probe import settle_with_probe
 from pvemu.procedures.range_search import RangeSearch
 from pvemu.procedures.robustness import change_battery, prepare_battery
 from pvemu.procedures.scenes import ChannelScenes, StepScenes
+from pvemu.records.export import as_text
 from pvemu.records.faults import TRACES_FILE, FaultSample
 from pvemu.records.layout import replace_json, write_whole
 from pvemu.records.reader import Record, read_json
+from pvemu.records.report.files import default_paths, write_reports
 from pvemu.records.report.results import RESULTS_FILE, Results, StepResult
 from pvemu.records.report.sandia import SANDIA_FILE
 from pvemu.records.summary import ripple_note
@@ -214,9 +216,6 @@ class ProcedureRun:
 
     def finish(self, with_other_runs: Repeat | None = None) -> Results:
         """Once the bench has closed, however it ended: do the other runs, and write the reports."""
-        from pvemu.records.export import as_text
-        from pvemu.records.report.files import default_paths, write_reports
-
         self.close()
         record, results, runs = self._record, self.results, self.plan.procedure.runs
         is_whole = len(self._finished) == len(self.plan.steps) and not self.bench.signal_number

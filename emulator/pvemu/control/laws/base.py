@@ -6,10 +6,10 @@ from abc import ABC, abstractmethod
 from typing import TYPE_CHECKING
 
 from pvemu.safety.limits import CURRENT_HEADROOM, VOLTAGE_HEADROOM
+from pvemu.scoring.timing import SupplyTiming
 
 if TYPE_CHECKING:
     from pvemu.model.curve import Curve
-    from pvemu.scoring.timing import SupplyTiming
 
 DEFAULT_SOFT_START_S = 0.1
 _ABSURD = 1e6
