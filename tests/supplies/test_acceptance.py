@@ -18,7 +18,7 @@ from pvemu.safety.output import SupplyOutput
 from pvemu.scoring.timing import SupplyTiming
 from pvemu.simulation.instruments.memory import MemoryTransport
 from pvemu.simulation.instruments.serving import serve_tcp
-from pvemu_drivers.supplies.catalog import drivers
+from pvemu_drivers.supplies.catalog import CATALOG
 from pvemu_drivers.supplies.opening import open_supply
 from pvemu_drivers.supplies.settings import SupplySettings
 from pvemu_drivers.transports.logged import escaped
@@ -62,7 +62,7 @@ def results(instrument):
     return {step.name: step.result for step in steps}
 
 
-@pytest.mark.parametrize("name", [driver.name for driver in drivers()])
+@pytest.mark.parametrize("name", [driver.name for driver in CATALOG])
 def test_each_driver_passes_on_its_simulator_and_its_conversation_replays(simulated_bench, tmp_path, name):
     bench, lines = simulated_bench(name, load="resistor:1000ohm"), []
     steps = accept(bench.link, bench.settings, bench.clock, lines.append)
@@ -194,7 +194,7 @@ def test_the_mark_needs_a_recording_from_hardware_that_still_passes():
         header, steps = replay(path)
         assert [step for step in steps if step.result == "failed"] == [], path.name
         proven |= {header.supply.driver} if header.supply.is_real else set()
-    assert {driver.name for driver in drivers() if MARK in driver.evidence} == proven
+    assert {driver.name for driver in CATALOG if MARK in driver.evidence} == proven
 
 
 class OverVoltageInTheSilence(WatchedTdk):

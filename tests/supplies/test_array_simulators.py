@@ -12,10 +12,10 @@ from pvemu.model.curve import DARK
 from pvemu.model.diode_curve import DiodeCurve
 from pvemu_core.errors import InputError
 from pvemu_drivers.errors import CommandRefused, InstrumentError
-from pvemu_drivers.supplies.catalog import drivers
+from pvemu_drivers.supplies.catalog import CATALOG
 from pvemu_drivers.supplies.curve_values import table
 
-NAMES = [driver.name for driver in drivers() if getattr(driver, "curve", None)]
+NAMES = [driver.name for driver in CATALOG if getattr(driver, "curve", None)]
 REFUSED = '-222,"Data out of range"'
 
 

@@ -12,11 +12,11 @@ import pytest
 from pvemu.control.readback import readback_steps
 from pvemu.procedures.check.supply import shown_step
 from pvemu.safety.supply_lock import SupplyLock
-from pvemu_drivers.supplies.catalog import drivers
+from pvemu_drivers.supplies.catalog import CATALOG
 
 MODULE = ("--module", "Canadian_Solar_Inc__CS5P_220M")
 RUN = ("run", *MODULE, "--irradiance", 1000, "--cell-temp", 25, "--no-plot", "--json")
-NAMES = [driver.name for driver in drivers()]
+NAMES = [driver.name for driver in CATALOG]
 SAMPLE = Path(__file__).parents[1] / "samples" / "supply-driver-1.toml"
 PATIENT = ("--supply-timeout", 10)
 

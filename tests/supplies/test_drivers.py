@@ -9,13 +9,13 @@ import pytest
 
 from pvemu.errors import InputError
 from pvemu_drivers.errors import LinkError
-from pvemu_drivers.supplies.catalog import driver_for, drivers, find_driver, load_dialect
+from pvemu_drivers.supplies.catalog import CATALOG, driver_for, find_driver, load_dialect
 from pvemu_drivers.supplies.dialect import Dialect
 from pvemu_drivers.supplies.opening import open_supply
 from pvemu_drivers.supplies.settings import SupplySettings
 
 SAMPLE = Path(__file__).parents[1] / "samples" / "supply-driver-1.toml"
-DETECTED = [driver.name for driver in drivers() if isinstance(driver, Dialect) and driver.detect]
+DETECTED = [driver.name for driver in CATALOG if isinstance(driver, Dialect) and driver.detect]
 
 
 @pytest.mark.parametrize(

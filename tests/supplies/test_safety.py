@@ -17,9 +17,9 @@ from pvemu_drivers.errors import (
     ReplyError,
 )
 from pvemu_drivers.interfaces import StreamingSupply
-from pvemu_drivers.supplies.catalog import drivers
+from pvemu_drivers.supplies.catalog import CATALOG
 
-NAMES = [driver.name for driver in drivers()]
+NAMES = [driver.name for driver in CATALOG]
 MEASURE = "MEAS:VOLT?;:MEAS:CURR?"
 GENERIC = (
     f"*IDN? -> Some,Supply,0,1 | {MEASURE} -> 0;0 | VOLT? MAX -> 150 | CURR? MAX -> 20 | {MEASURE} -> 0;0"

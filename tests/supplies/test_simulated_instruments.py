@@ -12,7 +12,7 @@ from pvemu.control.clock import VirtualClock
 from pvemu.errors import InputError
 from pvemu.simulation.instruments.faults import Faults
 from pvemu_drivers.interfaces import StreamingSupply
-from pvemu_drivers.supplies.catalog import drivers
+from pvemu_drivers.supplies.catalog import CATALOG
 from pvemu_drivers.supplies.curve_values import PlainCurve
 from pvemu_drivers.supplies.dialect import Dialect
 from pvemu_drivers.supplies.mock_definition import can_be_mocked, mock_definition
@@ -20,7 +20,7 @@ from pvemu_drivers.supplies.opening import open_supply
 from pvemu_drivers.supplies.settings import SupplySettings
 from pvemu_drivers.transports.resource import MOCKS
 
-MOCKED = [driver for driver in drivers() if isinstance(driver, Dialect) and can_be_mocked(driver)]
+MOCKED = [driver for driver in CATALOG if isinstance(driver, Dialect) and can_be_mocked(driver)]
 
 
 def says(bench, *messages, end="\n"):

@@ -148,10 +148,6 @@ CATALOG: Catalog[Driver] = Catalog(
 )
 
 
-def drivers() -> Iterator[Driver]:
-    return iter(CATALOG)
-
-
 def find_driver(name: str) -> Driver:
     """By its name, or in a user's file."""
     plain = name.strip().casefold().replace("_", "-")
@@ -165,7 +161,7 @@ def load_dialect(driver: str | None) -> Dialect | None:
 
 def driver_for(identity: str) -> Driver:
     """The driver that knows this identity reply, or else the generic one."""
-    for driver in drivers():
+    for driver in CATALOG:
         detects = driver.identity and (isinstance(driver, CodedDriver) or driver.detect)
         if detects and re.search(driver.identity, identity, re.IGNORECASE):
             return driver

@@ -10,7 +10,7 @@ from pvemu_drivers.interfaces import Clock, Supply, Transport
 from pvemu_drivers.link_settings import LinkDefaults
 from pvemu_drivers.supplies.array_simulator import TextArraySimulator
 from pvemu_drivers.supplies.bounds import require_channel
-from pvemu_drivers.supplies.catalog import GENERIC, CodedDriver, Driver, driver_for, drivers, find_driver
+from pvemu_drivers.supplies.catalog import CATALOG, GENERIC, CodedDriver, Driver, driver_for, find_driver
 from pvemu_drivers.supplies.conversation import Conversation
 from pvemu_drivers.supplies.dialect import Dialect
 from pvemu_drivers.supplies.plug_in import adapted
@@ -187,7 +187,7 @@ def _ways_to_ask(line: _Line) -> Iterator[tuple[Dialect, SupplySettings]]:
     if line.has_line_settings:
         wanted = replace(wanted, baud=wanted.baud or generic.link.baud)
     yield generic, wanted
-    detected = [driver for driver in drivers() if isinstance(driver, Dialect) and driver.detect]
+    detected = [driver for driver in CATALOG if isinstance(driver, Dialect) and driver.detect]
     for dialect in detected:
         yield from ((dialect, settings) for settings in _variants(dialect, wanted))
     if line.has_line_settings and line.wanted.baud is None:

@@ -33,7 +33,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    listed = [_supply(driver) for driver in sorted(supplies.drivers(), key=lambda driver: driver.name)]
+    listed = [_supply(driver) for driver in sorted(supplies.CATALOG, key=lambda driver: driver.name)]
     for kind, package in (("sensor", sensors), ("tracer", tracers), ("meter", meters)):
         listed += [
             _entry(kind, driver)
