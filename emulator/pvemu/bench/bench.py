@@ -169,7 +169,9 @@ class Bench:
         builder = ScenarioBuilder(settings, stack, self.tell, self._objects, resumed)
         scenarios = [self.program.scenario(channel, builder) for channel in wanted]
         for channel, scenario in zip(wanted, scenarios, strict=True):
-            Envelope(channel).check(scenario.extremes)  # the user's limits need no instrument
+            Envelope(channel.limits, channel.supply).check(
+                scenario.extremes
+            )  # the user's limits need no instrument
         rendezvous = Rendezvous(len(wanted), self.latch)
         shared = Shared(settings, self.latch, self.guardian, self.tell, rendezvous.meet, self.is_restart)
         try:

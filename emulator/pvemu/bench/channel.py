@@ -82,7 +82,7 @@ class Channel:
             shared.settings.safety.keep_trying,
             self._tell,
         )
-        self.envelope = Envelope(settings, supply)
+        self.envelope = Envelope(settings.limits, settings.supply, supply)
         self.envelope.check(scenario.extremes)
         sized_for = [*scenario.extremes, scenario.reference]
         curves = sized_for if scenario.open_ended else scenario.extremes

@@ -9,6 +9,7 @@ from pvemu.control.laws import DEFAULT_LAW, DEFAULT_SOFT_START_S, LAWS
 from pvemu.errors import InputError, suggest
 from pvemu.model.array_settings import ArraySettings
 from pvemu.model.constants import STC_IRRADIANCE, STC_TEMP_C
+from pvemu.safety.envelope import LimitSettings
 from pvemu.scoring.device import StatedDevice
 from pvemu.simulation.sim_settings import SimSettings, parse_load
 from pvemu_core.durations import SECONDS
@@ -53,13 +54,6 @@ class Conditions(Section, frozen=True, kw_only=True):
             STC_IRRADIANCE if self.irradiance is None else self.irradiance,
             STC_TEMP_C if self.cell_temp is None else self.cell_temp,
         )
-
-
-class LimitSettings(Section, frozen=True, kw_only=True):
-    max_voltage: Annotated[float, Meta(gt=0, le=1e5)] | None = None
-    """The highest voltage that the device and the wiring may see. Needed above 60 V on a real supply."""
-    max_current: Annotated[float, Meta(gt=0, le=1e5)] | None = None
-    """The highest current."""
 
 
 class LoopSettings(Section, frozen=True, kw_only=True):

@@ -67,7 +67,7 @@ def _powered(
         (opened,) = open_instruments(bench, [label], stack, tell, PythonObjects())
         supply, clock = plain_supply(opened.supply), opened.clock
         opened.cover(simulated)
-        envelope = Envelope(channel, supply)
+        envelope = Envelope(channel.limits, channel.supply, supply)
         envelope.check([label.wired(0.9, 1)])  # a lower limit would hide the curve's knee
         limits = Limits(envelope.limits([label.wired(_HIGHEST, 1)], False).voltage_v, label.isc)
         keep_trying_s = bench.safety.keep_trying

@@ -35,7 +35,7 @@ def preview(settings: BenchSettings, plan: Plan) -> Preview:
             plan, extremes = scenes.named_plan, scenes.scenario.extremes
             curves += extremes
             try:
-                Envelope(channel).check(extremes)
+                Envelope(channel.limits, channel.supply).check(extremes)
             except InputError as error:
                 refusals.append(f"The test would be refused. {error}")
     voc, isc, pmp = (max(values) for values in zip(*((c.voc, c.isc, c.pmp) for c in curves), strict=True))

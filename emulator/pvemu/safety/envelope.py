@@ -3,7 +3,9 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Annotated
+
+from msgspec import Meta, Struct
 
 from pvemu.errors import InputError
 from pvemu.model.curve import Curve
@@ -17,18 +19,11 @@ _ROUNDING = 1.002
 _SHRINK = "Use fewer modules or milder conditions"
 
 
-class _UserLimits(Protocol):
-    @property
-    def max_voltage(self) -> float | None: ...
-    @property
-    def max_current(self) -> float | None: ...
-
-
-class _ChannelSettings(Protocol):
-    @property
-    def limits(self) -> _UserLimits: ...
-    @property
-    def supply(self) -> SupplySettings: ...
+class LimitSettings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
+    max_voltage: Annotated[float, Meta(gt=0, le=1e5)] | None = None
+    """The highest voltage that the device and the wiring may see. Needed above 60 V on a real supply."""
+    max_current: Annotated[float, Meta(gt=0, le=1e5)] | None = None
+    """The highest current."""
 
 
 @dataclass(frozen=True)
@@ -42,9 +37,9 @@ class _Bound:
 class Envelope:
     """What a channel may be asked for: the user's limits and, once it is known, the supply's ratings."""
 
-    def __init__(self, settings: _ChannelSettings, supply: Supply | None = None) -> None:
-        limits, raise_it = settings.limits, f"{_SHRINK}, or raise it if the device allows."
-        self._supply, self._sink_current_a = supply, settings.supply.sink_current
+    def __init__(self, limits: LimitSettings, settings: SupplySettings, supply: Supply | None = None) -> None:
+        raise_it = f"{_SHRINK}, or raise it if the device allows."
+        self._supply, self._sink_current_a = supply, settings.sink_current
         self._user_limits = limits
         self._bounds = [
             _Bound("voc", limits.max_voltage, "--max-voltage", raise_it),
@@ -60,7 +55,7 @@ class Envelope:
             self._bounds += [
                 _Bound(name, rating, "the supply's rating", cure) for name, rating in ratings.items()
             ]
-        if limits.max_voltage is None and not settings.supply.is_simulated:
+        if limits.max_voltage is None and not settings.is_simulated:
             cure = "Give --max-voltage (max_voltage under [limits]): the most that the device may see."
             self._bounds.append(_Bound("voc", TOUCH_SAFE_V, "the touch-safe voltage", cure))
 

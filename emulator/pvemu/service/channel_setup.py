@@ -123,7 +123,7 @@ class Setup:
             *(sensed or (0.0, 25.0)) if is_sensed else settings.conditions.or_standard
         )
         extremes = extreme_curves(self.array, bounding_conditions(with_held_temperature(source, settings)))
-        Envelope(settings).check(extremes)
+        Envelope(settings.limits, settings.supply).check(extremes)
         return extremes
 
 

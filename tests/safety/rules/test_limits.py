@@ -23,7 +23,7 @@ def rated(volts=None, amps=None, watts=None):
 
 def envelope(max_voltage=None, max_current=None, supply=None, resource="sim", **keys):
     limits = SimpleNamespace(max_voltage=max_voltage, max_current=max_current)
-    return Envelope(SimpleNamespace(limits=limits, supply=SupplySettings(resource=resource, **keys)), supply)
+    return Envelope(limits, SupplySettings(resource=resource, **keys), supply)
 
 
 bound = st.none() | st.floats(0.5, 1000)

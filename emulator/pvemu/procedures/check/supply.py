@@ -98,7 +98,7 @@ def check_supply(
         supply.keeps_trips = not is_live
         module = scenario.array.module if scenario else _stand_in(supply)
         curves = scenario.extremes if scenario else [Array(module, channel.array).at(*conditions)]
-        envelope, refusal = Envelope(channel, supply), None
+        envelope, refusal = Envelope(channel.limits, channel.supply, supply), None
         try:
             if scenario:
                 envelope.check(curves)

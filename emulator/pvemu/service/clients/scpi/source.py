@@ -7,10 +7,10 @@ from typing import Any
 
 from msgspec import structs
 
-from pvemu.bench.settings import ChannelSettings, LimitSettings
+from pvemu.bench.settings import ChannelSettings
 from pvemu.errors import InputError
 from pvemu.model.translations.en50530 import En50530
-from pvemu.safety.envelope import TOUCH_SAFE_V
+from pvemu.safety.envelope import TOUCH_SAFE_V, LimitSettings
 from pvemu.service.clients import adjusting
 from pvemu.service.clients.adjusting import Adjuster, Adjustment, ChannelState
 from pvemu.service.clients.controller import Controller
