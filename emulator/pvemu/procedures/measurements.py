@@ -10,10 +10,11 @@ from pvemu.records.faults import in_view_of, merged
 from pvemu.records.layout import FORMAT, ChannelFacts
 from pvemu.records.report.operating_range import Edge
 from pvemu.records.report.results import PeakSearch, StepResult
-from pvemu.scoring.grader import channel_score, score
+from pvemu.scoring.grader import Score, channel_score, score
 from pvemu.scoring.tally import Tally
 
 PROGRESS_FILE = "progress.json"
+_FROM_SCORE = set(StepResult.__struct_fields__) & set(Score.__struct_fields__) - {"duration_s", "doubts"}
 
 
 class Measurement(msgspec.Struct, frozen=True, kw_only=True):
@@ -66,34 +67,19 @@ def scored(outline: StepResult, parts: Sequence[Measurement], channels: Sequence
     cycles = _cycle_efficiencies(parts) if efficiency is not None else []
     return msgspec.structs.replace(
         outline,
+        **{name: getattr(joint, name) for name in _FROM_SCORE},
         status="measured" if is_trusted else "limited" if joint.limited_power_w else "invalid",
         start_s=parts[0].start_s,
-        mppt_efficiency_percent=efficiency,
-        uncertainty_points=joint.uncertainty_points,
-        uncertainty_parts=joint.uncertainty_parts,
-        limited_power_w=joint.limited_power_w,
-        ripple_loss_points=joint.ripple_loss_points,
-        conversion_efficiency_percent=conversion,
         overall_efficiency_percent=None
         if conversion is None or efficiency is None
         else conversion * efficiency / 100,
-        energy_wh=joint.energy_wh,
-        available_energy_wh=joint.available_energy_wh,
         energy_lost_wh=joint.available_energy_wh - joint.energy_wh,
         peak=_joint_peak([part.peak for part in parts if part.peak]),
-        rms_distance_percent=joint.rms_distance_percent,
-        ticks=joint.ticks,
-        missed_deadlines=joint.missed_deadlines,
         readback_step_v=max(part.readback_step_v for part in parts),
         readback_step_a=max(part.readback_step_a for part in parts),
-        fidelity=joint.fidelity,
         doubts=() if is_judged_by_faults else joint.doubts,
         channels=dict(zip(names, map(channel_score, tallies), strict=True)) if len(parts) > 1 else {},
         cycle_spread_points=max(cycles) - min(cycles) if len(cycles) > 1 else None,
-        supply_timing=joint.supply_timing,
-        device_behaviour=joint.device_behaviour,
-        observations=joint.observations,
-        mean_voltage_v=joint.mean_voltage_v,
         faults=faults,
     )
 
