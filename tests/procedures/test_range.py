@@ -73,6 +73,17 @@ def test_the_search_keeps_to_the_bench_and_stated_values_are_judged(search, tmp_
     assert "not reached" in page
 
 
+def test_a_device_that_locks_out_during_the_search_still_gets_its_report(search, tmp_path):
+    def locks_out(volts, amps, time_s, memory):
+        memory["is_locked"] = memory.get("is_locked") or (volts < 34 and amps > 0.1 and time_s > 20)
+        return -1 if memory["is_locked"] else own_tracker(volts, amps, time_s, memory)
+
+    results = search(supply="ideal", tracker=locks_out, tracker_period=0.05, settings={"record.plot": True})
+    assert results.operating_range["max_mpp_voltage_v"] == pytest.approx(52, rel=0.02)
+    assert "max_power_w" not in results.edges
+    assert "Highest MPP voltage" in (Record(tmp_path / "runs").folder / "report.html").read_text("utf-8")
+
+
 def test_a_device_that_never_starts_has_no_range(search):
     results = search(supply="ideal", load="none", settling_time=5, start_voltage=40)
     assert (results.verdict, results.exit_code) == ("invalid", 3)

@@ -11,6 +11,7 @@ from pvemu.procedures.api import run_test
 from pvemu.records.reader import list_records
 from pvemu.records.report.content import build_report
 from pvemu.records.report.html import render_html
+from pvemu.records.report.score_charts import score_charts
 
 SAMPLES = Path(__file__).parents[1] / "samples"
 MODULE = "Canadian_Solar_Inc__CS5P_220M"
@@ -112,6 +113,18 @@ def test_a_dark_run_has_no_charts_of_noise_and_is_no_junit_pass(cli):
     cli("report", folder)
     assert "<img" not in (folder / "report.html").read_text(encoding="utf-8")
     assert ElementTree.parse(folder / "report.xml").getroot().get("errors") == "1"
+
+
+def test_the_charts_show_a_limited_step_as_such_and_do_not_magnify_noise(score, tmp_path):
+    device = {"dc_power": 3000, "mpp_voltage": 360, "settings": {"sim.inverter_max_power": 2000}}
+    results = score("static", quick=True, supply="ideal", **device)
+    (plot,) = next(score_charts([results])).figure.axes
+    bottom, top = plot.get_ylim()
+    assert (top - bottom > 0.49, top < 100.1, plot.get_xlim()[1] >= 100) == (True, True, True)
+    assert "limited its power" in plot.get_legend().get_texts()[0].get_text()
+    page = render_html(pvemu.Record(tmp_path / "runs"))
+    assert "The step with the lowest efficiency" in page
+    assert "lowest efficiency: Rated voltage, 360 V: 75 %" not in page
 
 
 def test_a_comparison_warns_of_like_named_steps_in_other_light(score, tmp_path):

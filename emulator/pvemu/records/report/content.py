@@ -89,8 +89,6 @@ def _run(record: Record) -> Run:
         range(len(events)), key=lambda n: (("info", "warning", "alarm").index(events[n].level), n)
     )
     kept = sorted(ranked[-MOST_EVENTS:])
-    # The other sections may hold passwords, and a report is handed to others.
-    shown = ("array", "sim")
     channels = manifest.settings.get("channel") or [manifest.settings]
     return Run(
         id=record.folder.name,
@@ -103,12 +101,18 @@ def _run(record: Record) -> Run:
         channels=manifest.channels,
         settings={
             "loop": manifest.settings.get("loop", {}),
-            "channel": [{key: channel.get(key, {}) for key in shown} for channel in channels],
+            "channel": [_shown_settings(channel) for channel in channels],
         },
         versions=manifest.versions,
         events=tuple(events[n] for n in kept),
         events_left_out=len(events) - len(kept),
     )
+
+
+def _shown_settings(channel: dict[str, Any]) -> dict[str, Any]:
+    """The other sections may hold passwords, and a report is handed to others."""
+    uses_sim = channel.get("supply", {}).get("resource", "sim") in ("sim", "ideal")  # `pvemu sim` has its own
+    return {"array": channel.get("array", {}), "sim": channel.get("sim", {}), "uses_sim": uses_sim}
 
 
 def _quantities(run: Run, of_test: bool) -> dict[str, _Quantity]:

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping
 
 import numpy as np
+from msgspec.structs import replace
 
 from pvemu import plotting
 from pvemu.records.faults import FaultSample, faults_text
@@ -22,12 +23,19 @@ _PANELS = {
 def device_charts(record: Record, test: Results | None) -> Iterator[Chart]:
     if test is None:
         return
-    if {"min_mpp_voltage_v", "max_mpp_voltage_v"} <= test.edges.keys():
+    if {"min_mpp_voltage_v", "max_mpp_voltage_v", "max_power_w"} <= test.edges.keys():
         yield _operating_area(test.edges)
     latest = {(s.step, s.channel, s.fault.kind): s for s in record.fault_samples}  # a resume repeats a step
-    for sample in sorted(latest.values(), key=lambda s: not s.fault.fails_test)[:_MOST_FAULTS_DRAWN]:
+    # Only the faults that the results list are drawn, because the range test provokes others on purpose.
+    listed = {(step.number, fault.kind): fault for step in test.steps for fault in step.faults}
+    samples = [sample for sample in latest.values() if (sample.step, sample.fault.kind) in listed]
+    for sample in sorted(samples, key=lambda s: not s.fault.fails_test)[:_MOST_FAULTS_DRAWN]:
+        step = test.steps[sample.step - 1]
         channel = f", channel {sample.channel}" if len(record.manifest.channels) > 1 else ""
-        yield _around_fault(sample, f"{test.steps[sample.step - 1].title}{channel}")
+        place = f"{step.name if step.test == 'robustness' else step.title}{channel}"
+        # The results date a fault in the soft start at the beginning of its step.
+        time_s = max(sample.fault.first_time_s, listed[sample.step, sample.fault.kind].first_time_s)
+        yield _around_fault(sample, f"{place}: {faults_text([replace(sample.fault, first_time_s=time_s)])}")
 
 
 def _operating_area(edges: Mapping[str, Edge]) -> Chart:
@@ -53,7 +61,7 @@ def _operating_area(edges: Mapping[str, Edge]) -> Chart:
     )
 
 
-def _around_fault(sample: FaultSample, place: str) -> Chart:
+def _around_fault(sample: FaultSample, title: str) -> Chart:
     panels = {label: names for label, names in _PANELS.items() if names.keys() & sample.lowest.keys()}
     own = [name for name in sample.lowest if name.startswith("tracker_")]
     panels |= {name.removeprefix("tracker_"): {name: ""} for name in own}
@@ -66,8 +74,7 @@ def _around_fault(sample: FaultSample, place: str) -> Chart:
                 plot.fill_between(*band, step="pre", color=colour, lw=0.9, alpha=0.75, label=legend)
         plot.axvline(0, color=plotting.RED, ls=":")
         plot.set_ylabel(as_label(label), fontsize="small")
-        if len(names) > 1:
-            plot.legend(loc="upper left", ncols=2, fontsize="x-small")
+        if len(names.keys() & sample.lowest.keys()) > 1:
+            plot.legend(loc="center left", bbox_to_anchor=(1, 0.5), fontsize="small", frameon=False)
     axes[-1].set(xlabel="Time from the fault, s", xmargin=0)
-    caption = f"{place}: {faults_text([sample.fault])}. Each band spans the lowest and highest values."
-    return Chart(caption, figure)
+    return Chart(f"{title}. Each band spans the lowest and highest values.", figure)

@@ -13,6 +13,7 @@ if TYPE_CHECKING:
 
 WIDTH_IN = 9.0
 _MOST_BARS = 40
+_LEAST_SPAN_POINTS = 0.5  # a finer scale makes noise look like a trend
 _EFFICIENCY = "MPPT efficiency, %"
 
 
@@ -82,6 +83,13 @@ def _lines(plot: Any, tests: Sequence[Results], kind: str, field: str) -> None:
         spread = np.array([step.uncertainty_points or 0.0 for step in steps])
         plot.errorbar(x, y, np.where(is_invalid, 0.0, spread), capsize=2, elinewidth=0.7, **style)
         plot.plot(x[is_invalid], y[is_invalid], "x", color="black", ms=10)
+    bottom, top = plot.get_ylim()
+    top = max(top, min(bottom + _LEAST_SPAN_POINTS, 100.02))
+    plot.set_ylim(min(bottom, top - _LEAST_SPAN_POINTS), top)
+    limited = [step for test in tests for step in test.steps if step.test == kind and step.limited_power_w]
+    for index, place in enumerate(sorted({getattr(step, field) for step in limited})):
+        label = "_" if index else "No score: the device limited its power"
+        plot.axvline(place, color=plotting.GREY, ls=":", label=label)
     plot.ticklabel_format(axis="y", useOffset=False)
     plot.legend(fontsize="small")
 

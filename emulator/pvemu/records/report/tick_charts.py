@@ -132,7 +132,7 @@ def _history(seen: Overview, run: Run) -> Chart:
 
 
 def _close_up(record: Record, channel: int, steps: Sequence[StepResult]) -> Chart | None:
-    steps = [step for step in steps if step.mppt_efficiency_percent is not None or step.test != "robustness"]
+    steps = [step for step in steps if step.mppt_efficiency_percent is not None]
     if len(steps) < 2:
         return None
     step = min(steps, key=lambda step: step.mppt_efficiency_percent or 0.0)
