@@ -39,7 +39,7 @@ async function showPlan({ channels, holds_mpp }) {
   if (key === plannedFor) return;
   plannedFor = key;
   const [length, notes, refusal] = await post("tests/plan", request()).then(
-    (plan) => [`${plan.steps} steps, ${span(plan.duration_s)} long`, plan.notes.join(" "), plan.refusals.join(" ")],
+    (plan) => [`${plan.steps} step${plan.steps > 1 ? "s" : ""}, ${span(plan.duration_s)} long`, plan.notes.join(" "), plan.refusals.join(" ")],
     (error) => ["", "", error.message],
   );
   if (key !== plannedFor) return;

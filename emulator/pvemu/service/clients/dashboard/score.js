@@ -19,7 +19,7 @@ function showResult({ result, run, time_s }) {
   const percent = result.mppt_efficiency_percent;
   const hasScore = percent !== null && result.verdict !== "invalid";
   levelled(byId("result"), result.verdict);
-  setText("verdict", `${capitalised(result.verdict)}: ${hasScore ? figure(percent, 2, "%") : "no score"}`);
+  setText("verdict", capitalised(result.verdict) + (hasScore ? `: ${figure(percent, 2, "%")}` : ""));
   setText("result-title", `${result.title}${hasScore ? ", MPPT efficiency" : ""}`);
   setText("result-reason", plainly([result.reason, ...result.missed_limits].join(" ")));
   update("result-why", { hidden: !result.doubts.length });
@@ -61,6 +61,7 @@ function showQuality({ status, channel }, score) {
   const whole = status.test ? null : (status.since_reset ?? status.summary);
   const ungraded = status.test ? "Each step of a test has its own, beside its result." : doubts.length ? "No score" : "Shown during a run.";
   showFacts("quality-facts", [
+    ["Faults", whole && channel.faults_text, "alarm"],
     ["Fidelity", isGraded ? FIDELITIES[fidelity] : ungraded, fidelity],
     ["Why", doubts.map(plainly)],
     ["Parts of the ±", whole && score.mppt_efficiency_percent !== null && channel.uncertainty_text],

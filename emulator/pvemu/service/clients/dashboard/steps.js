@@ -1,4 +1,4 @@
-// A test's steps, each with its score on a common scale. A finished test takes the place of the curves.
+// A test's steps, each with its score on a common scale. A finished test takes the place of both charts.
 
 import { listen } from "./api.js";
 import { byId, element, levelled, redraw, setText, tableRow, update } from "./dom.js";
@@ -48,7 +48,7 @@ function show() {
   const isMainChart = hasSteps && !isTesting && !wantsCurves;
   update("curve-card", { hidden: isMainChart });
   update("steps-card", { hidden: !(isMainChart || (hasSteps && isTesting)) });
-  update("strip-card", { hidden: hasSteps && isTesting });
+  update("strip-card", { hidden: isMainChart || (hasSteps && isTesting) });
   update("show-curves", { hidden: isTesting });
   update("show-steps", { hidden: !hasSteps || isTesting });
   setText("steps-note", status.simulated ? "Simulated" : "");
