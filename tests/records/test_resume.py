@@ -83,3 +83,13 @@ def test_the_newest_run_is_found_after_the_clocks_go_back(cli):
     for folder, name in zip(folders, ("20261025-025000-run", "20261025-021000-run"), strict=True):
         folder.rename(folder.with_name(name))
     assert pvemu.Record("runs").folder.name == "20261025-021000-run"
+
+
+def test_a_served_simulator_s_record_resumes_though_an_older_release_called_it_real(cli):
+    with LabSupply(identity="pvemu,Simulated supply 60V 10A,0,1.0") as served:
+        begun = cli("run", *SUN, *QUICKLY, "--supply", served.resource, "--duration", 0.2, "--json").json
+        path = Path(begun["record"], "manifest.json")
+        manifest = json.loads(path.read_bytes())
+        manifest["channels"][0]["simulated"] = False
+        path.write_text(json.dumps(manifest), "utf-8")
+        assert cli("run", "--resume", begun["record"], "--duration", 0.4).code == 0

@@ -77,7 +77,7 @@ def check_resumable(
     if channels is None:
         old, new = _scored_settings(first, manifest.kind), _scored_settings(settings, kind)
     else:
-        old, new = _scored_facts(manifest.channels, kind), _scored_facts(channels, kind)
+        old, new = _scored_facts(manifest.channels, first, kind), _scored_facts(channels, settings, kind)
         if not any(facts.library_sha256 for facts in manifest.channels):  # older records have no hash
             del old["tracker's library"]
         # What pvemu chooses by itself may vary: the rate with the link's timing, the driver with its version.
@@ -119,10 +119,11 @@ def _scored_settings(bench: BenchSettings, kind: str) -> dict[str, object]:
     return scored
 
 
-def _scored_facts(channels: Sequence[ChannelFacts], kind: str) -> dict[str, object]:
+def _scored_facts(channels: Sequence[ChannelFacts], bench: BenchSettings, kind: str) -> dict[str, object]:
+    linked = [f for f, own in zip(channels, bench.channels, strict=True) if not own.supply.is_simulated]
     scored: dict[str, object] = {
         "module": [facts.module_model for facts in channels],
-        "supply": [facts.supply for facts in channels if not facts.simulated],
+        "supply": [facts.supply for facts in linked],
         "supply's driver": [facts.driver for facts in channels],
         "tracker's library": [facts.library_sha256 for facts in channels],
         "rate": [facts.rate_hz for facts in channels],
