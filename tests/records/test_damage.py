@@ -17,7 +17,7 @@ from pvemu.bench.bench_file import load_bench
 from pvemu.bench.programs import Follow
 from pvemu.events import Event
 from pvemu.records import recorder
-from pvemu.records.segments import ROW_TYPE, SegmentWriter, read_segment, segment_paths
+from pvemu.records.segments import ROW_TYPE, SegmentWriter, read_segment, row_type, segment_paths
 
 MODULE = "Canadian_Solar_Inc__CS5P_220M"
 RUN = ("run", "--module", MODULE, "--irradiance", 800, "--rate", 100, "--no-plot", "--json")
@@ -127,3 +127,13 @@ def test_events_keep_to_the_disk_budget(tmp_path):
     numbers = [event.message.split()[0] for event in events if event.kind == "chatter"]
     assert (numbers[0], numbers[-1], events[-1].kind) == ("0", "4999", "stopped")
     assert [event.kind for event in events].count("budget") == 1
+
+
+def test_a_channel_that_logs_only_some_of_a_record_s_variables_is_not_damaged(tmp_path):
+    written, remarks = np.ones(5, row_type(("tracker_b",))), []
+    writer = SegmentWriter(tmp_path, "ticks", 1e9, ("tracker_b",))
+    writer.append(written)
+    writer.close()
+    (path,) = segment_paths(tmp_path)
+    (rows,) = read_segment(path, path.stat().st_size, remarks.append, ("tracker_a", "tracker_b"))
+    assert (remarks, rows["tracker_b"].tolist(), np.isnan(rows["tracker_a"]).all()) == ([], [1.0] * 5, True)

@@ -94,7 +94,9 @@ def read_segment(
     source, kind, start = pa.BufferReader(content), row_type(logged), 0
     schemas = [*[_schema(kind)] * bool(logged), SCHEMA, _FIRST_SCHEMA]
     with contextlib.suppress(*_UNREADABLE):
-        if (schema := pa.ipc.read_schema(pa.ipc.read_message(source))) in schemas:
+        schema = pa.ipc.read_schema(pa.ipc.read_message(source))
+        own = tuple(name for name in schema.names if name in logged)  # other channels may log others
+        if schema in (*schemas, _schema(row_type(own))):
             schemas, start = [schema], source.tell()
     good_bytes, batches = start, list[Any]()
     while 0 <= start < len(content):
