@@ -5,12 +5,15 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from pvlib import pvsystem
+from tests.safety.lab_supply import LabSupply
 
 import pvemu
 from pvemu.cli.main import main
 from pvemu.model.translations.covered import Covered
+from pvemu.safety.supply_lock import SupplyLock
 from pvemu.simulation.simulator import Simulator
 from pvemu.simulation.supply import SimulatedSupply
+from pvemu_drivers.supplies.settings import SupplySettings
 
 MODULE = "Canadian_Solar_Inc__CS5P_220M"
 FAST_TRACKER = {"tracker_period": 0.005, "tracker_step": 0.002, "input_bandwidth": 500}
@@ -210,3 +213,19 @@ def test_a_battery_on_the_terminals_is_refused_at_once(run, monkeypatch):
     monkeypatch.setattr(SimulatedSupply, "measure", noting)
     assert "cannot be confirmed" in run(1, {"irradiance": 0}, load="battery:26V")[1]
     assert 0 < sum(charging) * 0.015 < 0.6  # the preset answers in 15 ms
+
+
+def test_a_supply_that_another_run_holds_is_sent_nothing(cli, panel):
+    with LabSupply() as held, SupplyLock(SupplySettings(resource=held.resource)):
+        heard = []
+        held.before = heard.append
+        result = cli("check", "--live", "--covered", "--module", panel, "--supply", held.resource)
+    assert (result.code, "in use" in result.out + result.err, heard) == (3, True, [])
+
+
+def test_an_instrument_that_no_driver_knows_is_not_traced(cli):
+    with LabSupply(identity="ACME,Load 9000,1,1.0") as unknown:
+        result = cli(
+            "trace", "--covered", "--module", MODULE, "--supply", unknown.resource, "--max-voltage", 70
+        )
+    assert (result.code, "No driver knows" in result.err, unknown.switch_ons) == (2, True, 0)

@@ -62,6 +62,15 @@ class Instruments:
             cover(parameters)
 
 
+def require_known(found: Supply) -> None:
+    if not found.is_recognised:
+        raise InputError(
+            f"No driver knows '{found.identity}', so it is not switched on. It could be a load, an AC "
+            "source, or a supply that switches several outputs at once. Name its driver with --driver. "
+            "For a DC supply with one output, that is --driver scpi."
+        )
+
+
 def require_separate_supplies(bench: BenchSettings) -> None:
     keys = [resource_key(channel.supply.resource) for channel in bench.channels if channel.supply.is_real]
     if len(set(keys)) < len(keys):

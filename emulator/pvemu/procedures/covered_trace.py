@@ -10,7 +10,7 @@ import msgspec
 import numpy as np
 
 from pvemu.bench.covered import plain_supply, time_if_dark
-from pvemu.bench.instruments import open_instruments
+from pvemu.bench.instruments import open_instruments, require_known
 from pvemu.bench.python_objects import PythonObjects
 from pvemu.bench.settings import BenchSettings
 from pvemu.bench.timing import RISE
@@ -66,6 +66,7 @@ def _powered(
             stack.enter_context(stay_awake())
         (opened,) = open_instruments(bench, [label], stack, tell, PythonObjects())
         supply, clock = plain_supply(opened.supply), opened.clock
+        require_known(supply)
         opened.cover(simulated)
         envelope = Envelope(channel.limits, channel.supply, supply)
         envelope.check([label.wired(0.9, 1)])  # a lower limit would hide the curve's knee

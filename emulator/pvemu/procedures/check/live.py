@@ -7,9 +7,10 @@ from contextlib import ExitStack, closing
 import msgspec
 
 from pvemu.bench.covered import traced_module
+from pvemu.bench.instruments import require_known
 from pvemu.bench.settings import BenchSettings, ChannelSettings
 from pvemu.control.pacing import measure_pace, measure_timing
-from pvemu.errors import InputError, SafetyTrip
+from pvemu.errors import SafetyTrip
 from pvemu.events import Event
 from pvemu.model.module import Module
 from pvemu.procedures.check.acceptance import (
@@ -80,15 +81,6 @@ def check_live(
         if isinstance(supply, StreamingSupply) and all(step.result != "failed" for step in steps):
             timing = _timing(acceptance, output, supply, limits, clock, bench.loop.rate)
     return LiveReport(voltage_v=limits.voltage_v, current_a=limits.current_a, steps=steps, timing=timing)
-
-
-def require_known(found: Supply) -> None:
-    if not found.is_recognised:
-        raise InputError(
-            f"No driver knows '{found.identity}', so it is not switched on. It could be a load, an AC "
-            "source, or a supply that switches several outputs at once. Name its driver with --driver. "
-            "For a DC supply with one output, that is --driver scpi."
-        )
 
 
 def check_covered(

@@ -19,7 +19,7 @@ from pvemu.model.constants import STC_IRRADIANCE
 from pvemu.model.module import Module
 from pvemu.model.translations.en50530 import en50530_module
 from pvemu.procedures.check.forecast import Forecast, Resolution, forecast_run
-from pvemu.procedures.check.live import LiveReport, check_covered, check_live, require_known
+from pvemu.procedures.check.live import LiveReport, check_covered, check_live
 from pvemu.procedures.check.terminals import require_no_source
 from pvemu.safety.envelope import Envelope
 from pvemu.safety.supply_lock import SupplyLock
@@ -81,8 +81,6 @@ def check_supply(
             return open_supply(settings, clock, dialect=dialect, log=log)
 
         if is_live and scenario and channel.covered:
-            with closing(open_at(channel.supply)) as found:
-                require_known(found)
             live = check_covered(bench, channel, scenario.array.module, tell)
         if channel.supply.is_real:
             stack.enter_context(SupplyLock(channel.supply))
