@@ -172,3 +172,8 @@ def test_a_real_supply_is_switched_off_before_the_module_is_read(lab_supply, tmp
         [*command, "--module", "absent.toml"], cwd=tmp_path, capture_output=True, text=True
     )
     assert (ended.returncode, lab_supply.is_on, "confirmed off" in ended.stderr) == (2, False, True)
+
+
+def test_a_served_simulator_is_called_simulated_once_it_has_named_itself(supply, launch):
+    service = launch("serve", "--supply", supply.resource, *NAMED)
+    assert (service.start()["simulated"], service.metrics["pvemu_simulated",]) == (True, 1)

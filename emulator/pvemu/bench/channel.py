@@ -25,7 +25,7 @@ from pvemu.events import Event, Level
 from pvemu.model.array import Array
 from pvemu.model.curve import Curve
 from pvemu.model.translations import translation_name
-from pvemu.records.layout import ChannelFacts
+from pvemu.records.layout import ChannelFacts, says_simulated
 from pvemu.records.recorder import CURVE_POINTS, Recorder
 from pvemu.records.status import ChannelStatus
 from pvemu.safety.envelope import Envelope
@@ -211,7 +211,7 @@ class Channel:
             wall_clock_origin_s=replay.starts_at_s if replay and replay.follows_wall_clock else None,
             supply=supply.identity,
             driver=supply.driver_name,
-            simulated=self.settings.supply.is_simulated or supply.identity.startswith("pvemu,Simulated"),
+            simulated=self.settings.supply.is_simulated or says_simulated(supply.identity),
             sensors=self.scenario.sensors,
             meter=self.instruments.meter_identity,
             input_meter=self.instruments.input_meter_identity,

@@ -11,6 +11,7 @@ from pvemu.cli.flags import module as module_flags
 from pvemu.cli.flags import sim, supply
 from pvemu.cli.flags.overrides import add_setting, overrides
 from pvemu.errors import InputError
+from pvemu.records.layout import says_simulated
 from pvemu.safety.signals import on_stop_signals
 from pvemu_core.settings import Override
 
@@ -64,13 +65,14 @@ def run(args: argparse.Namespace) -> int:
     results.save(args, module, args.out)
     if args.csv:
         results.write_points(args.csv, trace.volts, trace.amps)
+    is_simulated = bench.supply.is_simulated or says_simulated(trace.module.supply)
     if args.plot:
-        _plot(args, trace)
-    _report(args, trace, bench.supply.is_simulated)
+        _plot(args, trace, is_simulated)
+    _report(args, trace, is_simulated)
     return 0
 
 
-def _plot(args: argparse.Namespace, trace: "Trace") -> None:
+def _plot(args: argparse.Namespace, trace: "Trace", is_simulated: bool) -> None:
     from pvemu import plotting
 
     figure, (curve, misses) = plotting.new_figure(2, 1, (8, 6.5), share_x=True)
@@ -80,7 +82,7 @@ def _plot(args: argparse.Namespace, trace: "Trace") -> None:
     curve.legend()
     misses.plot(trace.volts, trace.fitted_amps - trace.amps, "o")
     misses.set(xlabel="Voltage, V", ylabel="Fitted − measured, A")
-    plotting.save_figure(figure, args.plot, "The covered module's dark curve")
+    plotting.save_figure(figure, args.plot, "SIMULATED: " * is_simulated + "The covered module's dark curve")
 
 
 def _report(args: argparse.Namespace, trace: "Trace", is_simulated: bool) -> None:

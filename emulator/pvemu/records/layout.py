@@ -19,6 +19,11 @@ PLOT_FILE = "run.png"
 LOCK_FILE = ".lock"
 
 
+def says_simulated(identity: str) -> bool:
+    """Whether a supply on a link is one that `pvemu sim` serves, as far as its identity tells."""
+    return "simulated" in identity.casefold()
+
+
 class ChannelFacts(msgspec.Struct, frozen=True, kw_only=True):
     name: str
     module: str

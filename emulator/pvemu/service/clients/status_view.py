@@ -13,6 +13,7 @@ from pvemu.bench.settings import BenchSettings, IrradianceSource
 from pvemu.events import Event
 from pvemu.model.array import Array
 from pvemu.model.curve import Curve
+from pvemu.records.layout import says_simulated
 from pvemu.records.report.results import Results, Status, StepResult, Verdict
 from pvemu.records.status import ChannelStatus
 from pvemu.records.summary import Summary
@@ -219,7 +220,7 @@ def service_status(
         output_unconfirmed=bool(unknown),
         output_problem=" ".join(dict.fromkeys(filter(None, unknown.values()))) or None,
         **other_fields,
-        simulated=any(channel.supply.simulated for channel in channels),
+        simulated=any(own.supply.simulated or says_simulated(own.supply.identity or "") for own in channels),
         **device_of(bench),
         run=run.record.name if run.record else None,
         test=run.test,
