@@ -229,3 +229,10 @@ def test_an_instrument_that_no_driver_knows_is_not_traced(cli):
             "trace", "--covered", "--module", MODULE, "--supply", unknown.resource, "--max-voltage", 70
         )
     assert (result.code, "No driver knows" in result.err, unknown.switch_ons) == (2, True, 0)
+
+
+def test_a_trace_from_the_simulator_is_refused_on_a_real_supply(cli, panel):
+    with LabSupply() as real:
+        flags = ("--irradiance", 500, "--max-voltage", 70, "--duration", 1, "--supply", real.resource)
+        result = cli("run", "--covered", "--module", panel, *flags)
+    assert (result.code, "traced on the simulator" in result.err, real.switch_ons) == (2, True, 0)

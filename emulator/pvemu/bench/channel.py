@@ -7,7 +7,7 @@ from functools import cache
 import msgspec
 import numpy as np
 
-from pvemu.bench.covered import CoveredModule, time_if_dark, traced_module
+from pvemu.bench.covered import CoveredModule, refuse_simulated_trace, time_if_dark, traced_module
 from pvemu.bench.fault_counter import FaultCounter
 from pvemu.bench.following_check import FollowingCheck
 from pvemu.bench.instruments import Instruments
@@ -91,6 +91,8 @@ class Channel:
         self._covered: CoveredModule | None = None
         if settings.covered and not settings.supply.is_ideal:  # the ideal source gives the same curve itself
             module = traced_module(settings, scenario.array.module)
+            if settings.supply.is_real:
+                refuse_simulated_trace(module, supply.identity)
             self._covered = CoveredModule(
                 module,
                 instruments,

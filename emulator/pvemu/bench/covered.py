@@ -16,6 +16,7 @@ from pvemu.model.constants import STC_IRRADIANCE
 from pvemu.model.curve import Curve
 from pvemu.model.module import Module
 from pvemu.model.translations.covered import Covered
+from pvemu.records.layout import says_simulated
 from pvemu.safety.covered import CHARGING_CURRENT, LOW_CURRENT, ModuleCheck
 from pvemu.safety.envelope import Envelope
 from pvemu.safety.limits import Limits
@@ -47,6 +48,15 @@ def traced_module(channel: ChannelSettings, module: Module) -> Covered:
     if channel.tracer:
         raise cannot_set("a curve from a tracer")
     return module.translation
+
+
+def refuse_simulated_trace(module: Covered, identity: str) -> None:
+    """Its curve is not that of the module which is wired to the real supply of this `identity`."""
+    if says_simulated(module.supply) and not says_simulated(identity):
+        raise InputError(
+            "This module file was traced on the simulator. "
+            "Trace the real module with 'pvemu trace --covered --supply ...'."
+        )
 
 
 def at_own_temperature(channel: ChannelSettings, module: Covered) -> ChannelSettings:
