@@ -177,3 +177,13 @@ def test_a_real_supply_is_switched_off_before_the_module_is_read(lab_supply, tmp
 def test_a_served_simulator_is_called_simulated_once_it_has_named_itself(supply, launch):
     service = launch("serve", "--supply", supply.resource, *NAMED)
     assert (service.start()["simulated"], service.metrics["pvemu_simulated",]) == (True, 1)
+
+
+def test_stop_ends_a_run_whose_python_tracker_never_returns(launch, tmp_path):
+    (tmp_path / "mine.py").write_text(
+        "import time\ndef track(*_):\n    open('stuck', 'w').close()\n    while True: time.sleep(0.1)\n"
+    )
+    service = launch("serve", "--supply", "ideal", "--tracker", "mine.py:track", *NAMED)
+    service.do("start")
+    assert soon((tmp_path / "stuck").exists)
+    assert service.stop()["state"] == "off"

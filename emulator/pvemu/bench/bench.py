@@ -201,12 +201,12 @@ class Bench:
             supply, waited_s = channel.settings.supply, time.monotonic() - self._ended_at_s
             if channel.index not in self._playing or waited_s <= attempt_limit_s(supply):
                 continue
+            self._playing.discard(channel.index)
             if supply.is_real:
-                self._playing.discard(channel.index)
                 self.latch.trip(CallHung(f"The driver of {supply.resource} hangs."), even_after_end=True)
                 self._threads[channel.index] = _started(channel, partial(self._switch_off, channel))
-            elif self.signal_number:  # a simulated tracker may loop for ever, and no real power is on
-                self._playing.discard(channel.index)
+            else:  # a simulated tracker may loop for ever, and no real power is on
+                channel.output.state = "off"
                 self._threads[channel.index] = _started(channel, lambda: None)
 
     def _protect_real_supplies(self) -> None:
