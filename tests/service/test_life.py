@@ -187,3 +187,11 @@ def test_stop_ends_a_run_whose_python_tracker_never_returns(launch, tmp_path):
     service.do("start")
     assert soon((tmp_path / "stuck").exists)
     assert service.stop()["state"] == "off"
+
+
+def test_the_status_and_the_metrics_tell_of_a_device_s_faults(launch, tmp_path):
+    (tmp_path / "low.py").write_text("def track(*_): return 10.0\n")
+    service = launch("serve", "--supply", "ideal", "--tracker", "low.py:track", *NAMED)
+    service.start()
+    service.channel_until(lambda channel: "collapse" in channel["faults_text"])
+    assert service.metrics["pvemu_device_faults_total", "1"] >= 1

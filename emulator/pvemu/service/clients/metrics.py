@@ -9,8 +9,8 @@ from prometheus_client.registry import Collector
 from pvemu.service.clients.run_state import State
 from pvemu.service.clients.status_view import ServiceStatus
 
-# The metric, its help, the attribute or test that it comes from, and the factor to the base unit.
-_Row = tuple[str, str, str | Callable[[Any], bool], float]
+# The metric, its help, the attribute or function that it comes from, and the factor to the base unit.
+_Row = tuple[str, str, str | Callable[[Any], float], float]
 _OUTPUT: Sequence[_Row] = (
     ("output_on", "1 while the output is on, or not confirmed off", "output_on", 1),
     ("output_unknown", "1 until the output is confirmed off", lambda own: own.output == "unknown", 1),
@@ -37,6 +37,12 @@ _SCORES: Sequence[_Row] = (
 _COUNTS: Sequence[_Row] = (
     ("ticks", "Ticks of the latest run", "ticks", 1),
     ("missed_deadlines", "Deadlines that the latest run missed", "missed_deadlines", 1),
+    (
+        "device_faults",
+        "The device's faults in the latest run",
+        lambda own: sum(f.count for f in own.faults),
+        1,
+    ),
     ("energy_joules", "Energy drawn in the latest run", "energy_wh", 3600),
     ("available_energy_joules", "Energy available in the latest run", "available_energy_wh", 3600),
 )

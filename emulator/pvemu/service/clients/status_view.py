@@ -13,6 +13,7 @@ from pvemu.bench.settings import BenchSettings, IrradianceSource
 from pvemu.events import Event
 from pvemu.model.array import Array
 from pvemu.model.curve import Curve
+from pvemu.records.faults import faults_text
 from pvemu.records.layout import says_simulated
 from pvemu.records.report.results import Results, Status, StepResult, Verdict
 from pvemu.records.status import ChannelStatus
@@ -116,6 +117,8 @@ class ChannelView(ChannelStatus, frozen=True, kw_only=True):
     supply: SupplyView
     uncertainty_text: str
     """The parts of the ± of its running score, in percentage points."""
+    faults_text: str
+    """What the device did wrong in the latest run."""
 
 
 class StepView(msgspec.Struct, frozen=True, kw_only=True):
@@ -260,6 +263,7 @@ def _channel(index: int, setup: Setup, has_sensor: bool, is_unknown: bool, run: 
     return ChannelView(
         **msgspec.structs.asdict(status),
         uncertainty_text=parts_text(summary.channels[index].uncertainty_parts) if summary else "",
+        faults_text=faults_text(run.summary.channels[index].faults) if run.summary else "",
         curve=_curve(setup.preview if status.power_w is None else run.curves[index]),
         setup=SetupView(
             module=setup.array.module.name,
