@@ -165,3 +165,9 @@ def test_reading_is_limited_in_time_and_memory(monkeypatch, limit, value, work, 
             patch.setattr(reading_apart, limit, value)
             reader.read(work, "a.csv", is_limited=True)
         assert reader.read(os.getpid, "b.csv", is_limited=True) != os.getpid()
+
+
+def test_a_table_without_times_is_uploaded_with_its_step(service):
+    table = b"GHI (W/m2)\n100\n500\n900\n500\n"
+    assert "time" in service.upload("profile", "untimed.csv", table).text
+    assert service.upload("profile", "untimed.csv", table, time_step="1h").is_success

@@ -13,7 +13,7 @@ Name = Annotated[str, Field(min_length=1, max_length=300)]
 ReadingKey = Literal[
     "sheet", "time_column", "irradiance_column", "cell_temp_column", "air_temp_column", "date_order",
     "time_unit", "time_zone", "time_label", "irradiance_unit", "temp_unit", "air_temp", "skip_nights",
-    "max_gap", "long_gaps", "tilt", "azimuth", "latitude", "longitude",
+    "time_step", "max_gap", "long_gaps", "tilt", "azimuth", "latitude", "longitude",
 ]  # fmt: skip
 NOT_AN_OBJECT = "The request must be a JSON object."
 _CellTemp = Annotated[float, Field(ge=MIN_CELL_TEMP_C, le=MAX_CELL_TEMP_C)]
