@@ -115,12 +115,22 @@ def detect_separator(lines: Sequence[str]) -> str:
     sample = _spread([line for line in numeric if not line.startswith("#")] or numeric or lines)
     if sum("," not in line and parse_number(line) is not None for line in sample) > 0.8 * len(sample):
         return "\t"  # a single column
+    if _has_decimal_commas_alone([line for line in lines if line]):
+        return "\t"
     # These three seldom occur by chance, while commas and spaces also lie inside numbers and dates.
     for separator in "\t;|":
         split = (_split(line, separator) for line in sample)
         if sum(len(cells) > 1 and any(map(_is_value, cells)) for cells in split) > len(sample) / 2:
             return separator
     return max(",;\t|" + SPACES, key=lambda separator: sum(_fit(line, separator) for line in sample))
+
+
+def _has_decimal_commas_alone(lines: Sequence[str]) -> bool:
+    """Whether they are one name over one column. Under a title, two columns would begin with a sorted one."""
+    numbers = [re.fullmatch(r"(-?\d{1,9})(,\d+)?", line) for line in lines[1:]]
+    wholes = [int(number[1]) for number in numbers if number]
+    is_sorted = sorted(wholes) in (wholes, wholes[::-1])
+    return all(numbers) and not is_sorted and re.fullmatch(r"[^\d,;\t|][^,;\t|]*", lines[0]) is not None
 
 
 def split_lines(lines: Sequence[str], separator: str, first_line: int = 1) -> Iterator[Row]:

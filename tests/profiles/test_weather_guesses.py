@@ -118,3 +118,9 @@ def test_a_message_lists_a_dozen_columns_at_most(load):
 
 def test_a_profile_shows_as_a_table(load):
     assert "<td" in (table := load(["0,500", "10,600"])._repr_html_()) and "no header" in table
+
+
+def test_one_named_column_is_not_split_at_its_decimal_commas(load):
+    profile = load(["GHI", *(f"{g},5" for g in SUN)], time_step=3600)
+    assert (profile.irradiance.max(), "cell_temp" in profile.columns) == (900.5, False)
+    assert load(["My day", "0,100", "60,900", "120,300"]).irradiance.max() == 900
