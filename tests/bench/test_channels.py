@@ -57,3 +57,9 @@ def test_two_channels_cannot_share_a_supply(cli):
     result = run_file(cli, '[supply]\nresource = "127.0.0.1:9"\n[[channel]]\n[[channel]]\n')
     assert result.code == 2
     assert "same supply" in result.err
+
+
+def test_two_channels_cannot_share_an_input_meter(cli, served):
+    with served() as own:
+        result = run_file(cli, f'[input_meter]\nresource = "{own.resource}"\n[[channel]]\n[[channel]]\n')
+    assert (result.code, "same input meter" in result.err) == (2, True)

@@ -71,10 +71,13 @@ def require_known(found: Supply) -> None:
         )
 
 
-def require_separate_supplies(bench: BenchSettings) -> None:
+def require_separate_instruments(bench: BenchSettings) -> None:
     keys = [resource_key(channel.supply.resource) for channel in bench.channels if channel.supply.is_real]
     if len(set(keys)) < len(keys):
         raise InputError("Two channels name the same supply. Give each [[channel]] its own supply.resource.")
+    meters = [c.input_meter for c in bench.channels if c.input_meter and not c.input_meter.is_simulated]
+    if len({(resource_key(m.resource), m.address, m.query, m.fields) for m in meters}) < len(meters):
+        raise InputError("Two channels name the same input meter. Give each [[channel]] its own input_meter.")
 
 
 def open_instruments(
@@ -87,7 +90,7 @@ def open_instruments(
     """Open them, to be closed with `stack`. A simulated bench is sized from its reference curve."""
     if objects.supply is not None and len(bench.channels) > 1:
         raise InputError("A supply object serves one channel. Name each channel's supply as FILE.py:CLASS.")
-    require_separate_supplies(bench)
+    require_separate_instruments(bench)
     opened = []
     for channel, reference in zip(bench.channels, references, strict=True):
         clock = VirtualClock() if bench.loop.virtual_time else RealClock(bench.loop.spin)

@@ -12,7 +12,7 @@ from pvemu.bench.instruments import (
     open_bench_meter,
     open_bench_sensor,
     open_bench_tracer,
-    require_separate_supplies,
+    require_separate_instruments,
 )
 from pvemu.bench.sensing import needed_quantities
 from pvemu.bench.settings import BenchSettings
@@ -47,7 +47,7 @@ class Finding(msgspec.Struct, frozen=True, kw_only=True):
 def check_bench(
     bench: BenchSettings, log: Log | None = None, is_live: bool = False, tell: Tell = lambda _: None
 ) -> Iterator[Finding]:
-    require_separate_supplies(bench)
+    require_separate_instruments(bench)
     for kind, resource, check in _checks(bench, is_live, tell):
         if log:
             log(f"# {kind} at {resource}")
