@@ -14,6 +14,7 @@ from pvemu.cli.flags import module as module_flags
 from pvemu.cli.flags.overrides import add_setting, section_from_flags
 from pvemu.model.array_settings import ArraySettings
 from pvemu.model.constants import STC_IRRADIANCE, STC_TEMP_C
+from pvemu.plotting import curve_figure, save_figure
 from pvemu_core.durations import SECONDS
 
 if TYPE_CHECKING:
@@ -60,8 +61,6 @@ def run(args: argparse.Namespace) -> int:
     size = f", {settings.parallel} × {settings.series} modules" if array.shape[:2] != (1, 1) else ""
     title = f"{module.name}{size}, {request.irradiance:g} W/m², {cell_temp:.4g} °C"
     if args.plot:
-        from pvemu.plotting import curve_figure, save_figure
-
         unshaded = None if shade is None else array.at(request.irradiance, cell_temp)
         save_figure(curve_figure(curve, unshaded=unshaded), args.plot, title)
     if args.csv:

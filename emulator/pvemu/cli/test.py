@@ -2,10 +2,10 @@
 
 import argparse
 import shlex
-from typing import TYPE_CHECKING
 
 import msgspec
 
+from pvemu.bench.bench import Bench
 from pvemu.bench.settings import BenchSettings
 from pvemu.cli.flags import bench as bench_flags
 from pvemu.cli.flags import procedure as procedure_flags
@@ -15,13 +15,12 @@ from pvemu.cli.watching import Watcher, despite_hang_up
 from pvemu.errors import InputError
 from pvemu.procedures.plan import Plan
 from pvemu.procedures.planning import plan_test
+from pvemu.procedures.preview import preview
+from pvemu.procedures.repeats import with_other_runs
+from pvemu.procedures.running import ProcedureRun
 from pvemu.records.reader import Record
 from pvemu.records.report.files import default_paths
 from pvemu.records.report.results import Results
-
-if TYPE_CHECKING:
-    from pvemu.bench.bench import Bench
-
 
 _PLANNED = (
     *("number", "name", "table", "test", "settling_s", "measuring_s", "duration_s"),
@@ -58,8 +57,6 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _show_plan(args: argparse.Namespace, settings: BenchSettings, plan: Plan) -> int:
-    from pvemu.procedures.preview import preview
-
     seen = preview(settings, plan)
     outline, notes = seen.outline, [*plan.notes, *seen.refusals]
     result = {
@@ -79,13 +76,10 @@ def _show_plan(args: argparse.Namespace, settings: BenchSettings, plan: Plan) ->
 
 
 def _run_plan(args: argparse.Namespace, settings: BenchSettings, plan: Plan, resume: Record | None) -> int:
-    from pvemu.procedures.repeats import with_other_runs
-    from pvemu.procedures.running import ProcedureRun
-
     watcher = Watcher(name_channels=len(settings.channels) > 1)
     runs: list[ProcedureRun] = []
 
-    def new_bench(record: Record | None) -> "Bench":
+    def new_bench(record: Record | None) -> Bench:
         runs.append(ProcedureRun(settings, plan, resume=record, on_event=watcher.on_event))
         return runs[-1].bench
 
@@ -99,7 +93,7 @@ def _run_plan(args: argparse.Namespace, settings: BenchSettings, plan: Plan, res
     return 128 + bench.signal_number if bench.signal_number else results.exit_code
 
 
-def _show_results(args: argparse.Namespace, results: Results, bench: "Bench") -> None:
+def _show_results(args: argparse.Namespace, results: Results, bench: Bench) -> None:
     assert bench.record
     folder, page = bench.record.folder, default_paths(bench.record)["html"]
     lines = [results_text(results), f"Record: {folder}", *[f"Report: {page}"] * page.exists()]

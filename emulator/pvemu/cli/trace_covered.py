@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 import msgspec
 
+from pvemu import plotting
 from pvemu.cli import output
 from pvemu.cli.fits import results
 from pvemu.cli.flags import module as module_flags
@@ -73,8 +74,6 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _plot(args: argparse.Namespace, trace: "Trace", is_simulated: bool) -> None:
-    from pvemu import plotting
-
     figure, (curve, misses) = plotting.new_figure(2, 1, (8, 6.5), share_x=True)
     curve.plot(trace.volts, trace.amps, "o", label="measured")
     curve.plot(trace.volts, trace.fitted_amps, "-", label="fitted")

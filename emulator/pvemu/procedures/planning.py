@@ -18,6 +18,7 @@ from pvemu.procedures.robustness import robustness_steps
 from pvemu.records.reader import Record, read_json
 from pvemu_core.ranges import DEFAULT_NOCT_C
 from pvemu_core.settings import Override
+from pvemu_profiles.loading import load_profile
 from pvemu_profiles.profile_settings import ProfileSettings
 
 # The device that a simulated bench stands for when none is described.
@@ -192,8 +193,6 @@ def _own_step(
     times = (own.settling_time, procedure.settling_time, _OWN_SETTLING_S)
     fields["settling_time"] = next(time_s for time_s in times if time_s is not None)
     if own.profile:
-        from pvemu_profiles.loading import load_profile
-
         profile = load_profile(ProfileSettings(source=own.profile), DEFAULT_NOCT_C, own.cell_temp)
         points = np.column_stack([profile.time_s, profile.irradiance, profile.series["cell_temp"]])
         fields.update(profile=None, points=tuple(map(tuple, points[: MOST_POINTS + 1].tolist())))
