@@ -13,7 +13,7 @@ import numpy as np
 from pvemu_core.durations import duration_text
 from pvemu_core.errors import InputError
 from pvemu_profiles.clocks import DAY_S, offset_name, parse_when, solar_offset_s
-from pvemu_profiles.loading import DEFAULT_CELL_TEMP, load_profile
+from pvemu_profiles.loading import DEFAULT_CELL_TEMP
 from pvemu_profiles.profile import Floats, Profile
 from pvemu_profiles.profile_settings import ProfileSettings
 
@@ -27,7 +27,7 @@ class Replay:
     def __init__(
         self, profile: Profile, settings: ProfileSettings | None = None, now_s: float | None = None
     ) -> None:
-        """`profile` must have a cell temperature. `now_s` stands in for `time.time()`."""
+        """`profile` must have a cell temperature. To resume, `now_s` is the first replay's `starts_at_s`."""
         settings = settings or ProfileSettings()
         now_s = time.time() if now_s is None else now_s
         self.profile = profile
@@ -159,20 +159,6 @@ class Replay:
             self.notes.append(
                 f"Dark for {duration_text(-self._head_start_s)}, until the profile's time of day."
             )
-
-
-def open_replay(
-    settings: ProfileSettings,
-    noct: float,
-    cell_temp: float | None = None,
-    now_s: float | None = None,
-    given: Profile | None = None,
-) -> Replay:
-    """`cell_temp` holds the temperature fixed. To resume, `now_s` is the first replay's `starts_at_s`.
-
-    `given` is played in place of `settings.source`.
-    """
-    return Replay(load_profile(settings, noct, cell_temp, given=given), settings, now_s)
 
 
 def _bounding_conditions(irradiance: Floats, cell_temp: Floats) -> list[tuple[float, float]]:

@@ -86,7 +86,9 @@ def test_a_run_reads_its_profile_without_the_slow_libraries(save):
     path = save(["time;ghi", "13.06.2024 10:00;5,5", "13.06.2024 10:01;", "x", "13.06.2024 10:02;7"])
     script = (
         "import sys; from pvemu_profiles.replay import *\n"
-        "for source in sys.argv[1:]: open_replay(ProfileSettings(source=source), 45).conditions_range()\n"
+        "from pvemu_profiles.loading import load_profile\n"
+        "for source in sys.argv[1:]:\n"
+        "    Replay(load_profile(ProfileSettings(source=source), 45)).conditions_range()\n"
         "print({'pandas', 'pvlib', 'scipy', 'openpyxl'} & set(sys.modules))"
     )
     done = subprocess.run(

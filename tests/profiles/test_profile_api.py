@@ -10,9 +10,10 @@ import pytest
 
 import pvemu
 from pvemu.simulation.energy_yield import energy_yield
+from pvemu_profiles import loading
 from pvemu_profiles.api import load_profile
 from pvemu_profiles.profile_settings import ProfileSettings
-from pvemu_profiles.replay import open_replay
+from pvemu_profiles.replay import Replay
 
 MODULE = "Canadian_Solar_Inc__CS5P_220M"
 TIMES = pd.date_range("2024-06-13 10:00", periods=4, freq="min", tz="Europe/Berlin")
@@ -64,7 +65,8 @@ def test_a_run_models_the_cells_with_its_own_module():
     frame = pd.DataFrame({"ghi": SUN, "temp_air": 20}, TIMES)
     for noct, expected in ((None, 50), (np.float64(42), 42)):
         profile = load_profile(frame, noct=noct, start="1m").between(30, 120)
-        assert open_replay(ProfileSettings(speed=2), 50, given=profile).at(15) == (800, expected)
+        settings = ProfileSettings(speed=2)
+        assert Replay(loading.load_profile(settings, 50, given=profile), settings).at(15) == (800, expected)
 
 
 def test_the_yield_agrees_with_pvlib():

@@ -10,8 +10,9 @@ from hypothesis import strategies as st
 
 from pvemu_core.errors import InputError
 from pvemu_core.settings import convert
+from pvemu_profiles.loading import load_profile
 from pvemu_profiles.profile_settings import ProfileSettings
-from pvemu_profiles.replay import Replay, open_replay
+from pvemu_profiles.replay import Replay
 
 # Two days, lit from 06:00 to 18:00, with 600 W/m² at the first noon and 1200 at the second.
 DAYS = ["time,ghi"] + [
@@ -30,7 +31,9 @@ POINTS = st.lists(
 def replay(save):
     def make(lines=DAYS, now=None, **keys):
         settings = convert({"source": str(save(lines)), **keys}, ProfileSettings, "test")
-        return open_replay(settings, 45.0, now_s=now and dt.datetime.fromisoformat(now).timestamp())
+        return Replay(
+            load_profile(settings, 45.0), settings, now_s=now and dt.datetime.fromisoformat(now).timestamp()
+        )
 
     return make
 

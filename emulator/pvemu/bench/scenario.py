@@ -165,16 +165,16 @@ class ScenarioBuilder:
         return scenario_for(array, Fixed(*conditions), "{:g} W/m², {:g} °C".format(*conditions), [conditions])
 
     def _replay(self, channel: ChannelSettings, noct: float) -> "Replay":
-        from pvemu_profiles.replay import open_replay
+        from pvemu_profiles.loading import load_profile
+        from pvemu_profiles.replay import Replay
 
         settings, cell_temp = channel.profile, channel.conditions.cell_temp
         if self._wall_clock_origins_s:  # a resumed run has had its start
             settings = msgspec.structs.replace(settings, start_at=None)
         key = repr((settings, noct, cell_temp))
         if key not in self._replays:
-            self._replays[key] = open_replay(
-                settings, noct, cell_temp, self._wall_clock_origins_s.get(channel.name), self._objects.profile
-            )
+            profile = load_profile(settings, noct, cell_temp, given=self._objects.profile)
+            self._replays[key] = Replay(profile, settings, self._wall_clock_origins_s.get(channel.name))
             for note in self._replays[key].notes:
                 if channel.covered and "--cell-temp" in note:  # nobody gave it, and CURVE_NOTE explains
                     continue
