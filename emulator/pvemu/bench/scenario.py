@@ -17,7 +17,7 @@ from pvemu.catalog.loading import load_module
 from pvemu.control.scene import Scene
 from pvemu.control.sources import Fixed, Source
 from pvemu.errors import InputError
-from pvemu.events import Event, Level
+from pvemu.events import Event
 from pvemu.model.array import Array
 from pvemu.model.constants import STC_IRRADIANCE, STC_TEMP_C
 from pvemu.model.curve import Curve
@@ -116,7 +116,9 @@ class ScenarioBuilder:
         self._sensing = Sensing(bench, stack, tell)
         self._load_module = cache(load_module)
         self._wall_clock_origins_s = {facts.name: facts.wall_clock_origin_s for facts in resumed}
-        self._noted: set[str] = set()
+        self._note_once = cache(
+            lambda text, level="info": tell(Event(kind="module", message=text, level=level))
+        )
         self._replays: dict[str, Replay] = {}
 
     def array(self, channel: ChannelSettings) -> Array:
@@ -131,11 +133,6 @@ class ScenarioBuilder:
                 "This module was traced covered. If it is still wired, give --covered.", "warning"
             )
         return Array(module, channel.array)
-
-    def _note_once(self, sentence: str, level: Level = "info") -> None:
-        if sentence not in self._noted:
-            self._noted.add(sentence)
-            self._tell(Event(kind="module", message=sentence, level=level))
 
     def scenario(self, channel: ChannelSettings) -> Scenario:
         array = self.array(channel)

@@ -1,7 +1,7 @@
 """An inverter's conversion efficiency in two pieces, after Humada et al. (2016), eqs. 11 and 12."""
 
 import math
-from typing import Annotated, NamedTuple
+from typing import Annotated
 
 import msgspec
 import numpy as np
@@ -36,12 +36,9 @@ class TwoPieceEfficiency(msgspec.Struct, frozen=True, kw_only=True, forbid_unkno
         return min(max(self.knee_efficiency + self.slope * (power_fraction - self.knee_share), 0.0), 1.0)
 
 
-class EfficiencyFit(NamedTuple):
-    curve: TwoPieceEfficiency
-    scores: RegressionScores
-
-
-def fit_inverter_efficiency(power_fractions: ArrayLike, efficiencies: ArrayLike) -> EfficiencyFit:
+def fit_inverter_efficiency(
+    power_fractions: ArrayLike, efficiencies: ArrayLike
+) -> tuple[TwoPieceEfficiency, RegressionScores]:
     """From DC powers as fractions of the rating, and efficiencies as fractions. Idle points are left out."""
     from scipy.optimize import least_squares
 
@@ -78,4 +75,4 @@ def fit_inverter_efficiency(power_fractions: ArrayLike, efficiencies: ArrayLike)
         for log_knee in np.linspace(low, high, _KNEE_STARTS + 2)[1:-1]
     )
     best = min(trials, key=lambda trial: trial.cost).x
-    return EfficiencyFit(curve(best), regression_scores(measured, modelled(best)))
+    return curve(best), regression_scores(measured, modelled(best))

@@ -316,7 +316,7 @@ class Controller:
                 return  # the next snapshot shows it
             if isinstance(report, Opened | Snapshot | Ended) and report.run == run.number and run.is_active:
                 if isinstance(report, Opened):
-                    run.open(report)
+                    run.record, run.facts = Path(report.record), report.facts
                     self._record_to_continue = None
                     self._outputs.on_run_opened()
                 elif isinstance(report, Snapshot):

@@ -15,7 +15,7 @@ from pvemu.records.layout import ChannelFacts
 from pvemu.records.reader import Record, list_records
 from pvemu.records.report.results import Results
 from pvemu.records.summary import Summary
-from pvemu.service.messages import Ended, Opened, ProfilePosition, Snapshot
+from pvemu.service.messages import Ended, ProfilePosition, Snapshot
 
 State = Literal["off", "starting", "running", "stopping", "tripped", "unknown"]
 """A run is never `unknown`. The bench is, in place of `off`, while an output is not confirmed off."""
@@ -76,9 +76,6 @@ class RunState:
     def channels_on(self) -> list[str]:
         channels = self.snapshot.status.channels if self.snapshot else ()
         return [channel.name for channel in channels if channel.output_on]
-
-    def open(self, report: Opened) -> None:
-        self.record, self.facts = Path(report.record), report.facts
 
     def take_snapshot(self, snapshot: Snapshot) -> None:
         self.snapshot, self.summary = snapshot, snapshot.status.summary
