@@ -17,7 +17,7 @@ from pvemu.model.module import Module
 from pvemu.safety.restarts import StaleReading
 from pvemu.safety.supply_lock import SupplyLock
 from pvemu.safety.switch_off import attempt_limit_s
-from pvemu_drivers.interfaces import AcMeter, Clock, Sensor, Supply, Tracer
+from pvemu_drivers.interfaces import Clock, Meter, Sensor, Supply, Tracer
 from pvemu_drivers.meters.catalog import open_meter
 from pvemu_drivers.meters.settings import MeterSettings
 from pvemu_drivers.sensors.catalog import open_sensor
@@ -149,7 +149,7 @@ def open_bench_meter(
     ac_power_w: Callable[[], float] = lambda: 0.0,
     clock: Clock | None = None,
     log: Log | None = None,
-) -> AcMeter:
+) -> Meter:
     """`ac_power_w` feeds a simulated meter."""
     if not settings.is_simulated:
         return open_meter(settings, clock=clock, log=log)

@@ -12,6 +12,7 @@ from pvemu.cli.flags import module as module_flags
 from pvemu.cli.flags import sim, supply
 from pvemu.cli.flags.overrides import add_setting, overrides
 from pvemu.errors import InputError
+from pvemu.model.constants import STC_IRRADIANCE, STC_TEMP_C
 from pvemu.records.layout import says_simulated
 from pvemu.safety.signals import on_stop_signals
 from pvemu_core.settings import Override
@@ -36,7 +37,6 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     from pvemu.bench.bench_file import load_bench
     from pvemu.model.array import Array
-    from pvemu.model.constants import STC_IRRADIANCE, STC_TEMP_C
     from pvemu.model.module import Module
     from pvemu.procedures.covered_trace import trace_covered, without_device
     from pvemu.simulation.covered import parameters_by_temperature
@@ -85,7 +85,7 @@ def _plot(args: argparse.Namespace, trace: "Trace", is_simulated: bool) -> None:
 
 
 def _report(args: argparse.Namespace, trace: "Trace", is_simulated: bool) -> None:
-    module, curve = trace.module, trace.module.curve(1000.0, trace.module.cell_temp)
+    module, curve = trace.module, trace.module.curve(STC_IRRADIANCE, trace.module.cell_temp)
     points = zip(trace.volts, trace.amps, trace.fitted_amps, strict=True)
     table = [
         ("Voltage, V", "Measured, A", "Fitted, A"),

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pvemu.errors import InputError
+from pvemu.model.constants import ZERO_C_IN_K
 from pvemu.model.curve import Floats
 from pvemu_core.columns import Column, pick_columns, require_one_use
 from pvemu_core.findings import Findings
@@ -119,4 +120,4 @@ def in_celsius(column: Column, value: float) -> float:
     unit = column.unit or column.title_unit("temperature")
     if unit and unit.quantity == "temperature":
         return value * unit.scale + unit.offset
-    return value - 273.15 if value >= 200 else value
+    return value - ZERO_C_IN_K if value >= 200 else value

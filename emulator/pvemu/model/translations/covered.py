@@ -5,7 +5,7 @@ from typing import Annotated
 
 from msgspec import Meta
 
-from pvemu.model.constants import STC_IRRADIANCE, STC_TEMP_C
+from pvemu.model.constants import STC_IRRADIANCE, STC_TEMP_C, ZERO_C_IN_K
 from pvemu.model.curve import Curve
 from pvemu.model.diode_curve import DiodeCurve, named_parameters
 from pvemu.model.solver import v_from_i
@@ -58,5 +58,5 @@ class Covered(Translation, frozen=True, kw_only=True):
 
     def _dark(self, cell_temp: float) -> tuple[float, float, float, float]:
         growth = saturation_growth(cell_temp) / saturation_growth(self.cell_temp)
-        a = self.nNsVth * (cell_temp + 273.15) / (self.cell_temp + 273.15)
+        a = self.nNsVth * (cell_temp + ZERO_C_IN_K) / (self.cell_temp + ZERO_C_IN_K)
         return self.saturation_current * growth, self.resistance_series, self.resistance_shunt, a
