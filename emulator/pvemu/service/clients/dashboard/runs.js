@@ -15,7 +15,7 @@ let listedAt;
 export function fileLinks(id, lengthS, ofWhat = "") {
   const link = (text, path, more) => element("a", { href: `api/runs/${encodeURIComponent(id)}/${path}`, ariaLabel: text + ofWhat, ...more }, text);
   const links = [link("Report", "report", { target: "_blank", rel: "noopener" }), link("Scores CSV", "report.csv", { download: "" })];
-  const everySecond = lengthS > LONG_RUN_S ? [link("CSV, 1 per second", "ticks.csv?every=1", { download: "" })] : [];
+  const everySecond = lengthS > LONG_RUN_S ? [link("1 Hz CSV", "ticks.csv?every=1", { download: "" })] : [];
   return [...links, link("Readings CSV", "ticks.csv", { download: "" }), ...everySecond];
 }
 
