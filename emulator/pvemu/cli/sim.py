@@ -13,7 +13,6 @@ from pvemu.cli.flags.overrides import add_setting, section_from_flags
 from pvemu.cli.output import emit, refuse_overwrite, remark
 from pvemu.errors import InputError
 from pvemu.model.array_settings import ArraySettings
-from pvemu.model.constants import STC_IRRADIANCE, STC_TEMP_C
 from pvemu.safety.signals import on_stop_signals
 from pvemu.simulation.instruments.base import SimulatedInstrument
 from pvemu.simulation.instruments.faults import FAULTS, Faults
@@ -102,9 +101,7 @@ def _instrument(args: argparse.Namespace, settings: SimSettings) -> tuple[str, s
     from pvemu.simulation.sensors.catalog import simulated_meter, simulated_sensor, simulated_tracer
     from pvemu.simulation.supply import SimulatedSupply
 
-    fixed = section_from_flags(args, "conditions", Conditions)
-    irradiance = STC_IRRADIANCE if fixed.irradiance is None else fixed.irradiance
-    cell_temp = STC_TEMP_C if fixed.cell_temp is None else fixed.cell_temp
+    irradiance, cell_temp = section_from_flags(args, "conditions", Conditions).or_standard
     reading = Reading(irradiance, cell_temp, ambient_temp=cell_temp, wind_speed=1.0)
     if name := args.sensor_driver:
         return (

@@ -4,6 +4,7 @@ import argparse
 from typing import TYPE_CHECKING
 
 import msgspec
+from msgspec.structs import replace
 
 from pvemu import plotting
 from pvemu.cli import output
@@ -38,7 +39,7 @@ def run(args: argparse.Namespace) -> int:
     from pvemu.bench.bench_file import load_bench
     from pvemu.model.array import Array
     from pvemu.model.module import Module
-    from pvemu.procedures.covered_trace import trace_covered, without_device
+    from pvemu.procedures.covered_trace import trace_covered
     from pvemu.simulation.covered import parameters_by_temperature
 
     if not (label := module_flags.optional_module(args)):
@@ -52,7 +53,8 @@ def run(args: argparse.Namespace) -> int:
         if args.cell_temp is not None
         else {}
     )
-    bench = without_device(load_bench(None, overrides(args) | given))
+    bench = load_bench(None, overrides(args) | given)
+    bench = replace(bench, sim=replace(bench.sim, load="open"))  # no device, as in a real trace
     array = Array(label, bench.array)
     with on_stop_signals():
         trace = trace_covered(

@@ -6,7 +6,6 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from itertools import pairwise
 
-import msgspec
 import numpy as np
 
 from pvemu.bench.covered import plain_supply, time_if_dark
@@ -189,8 +188,3 @@ def _point(on: _Powered, voltage_v: float, current_a: float) -> tuple[float, flo
         if waited_s > 0 and (abs(point[0] - before[0]) < 2e-4 * point[0] or waited_s > _LONGEST_CHARGE_S / 2):
             return point
         before = point
-
-
-def without_device(bench: BenchSettings) -> BenchSettings:
-    """A simulated trace has nothing connected, as a real one must."""
-    return msgspec.structs.replace(bench, sim=msgspec.structs.replace(bench.sim, load="open"))

@@ -8,7 +8,7 @@ import time
 from collections import deque
 from collections.abc import Callable, Sequence
 from datetime import datetime
-from functools import partial
+from functools import cache, partial
 from itertools import count
 from pathlib import Path
 
@@ -100,7 +100,9 @@ class Recorder:
             self._writers[index, False] = SegmentWriter(place, TICKS, budget_bytes * _TICKS_FRACTION, logged)
             self._writers[index, True] = SegmentWriter(place, STARTUP, budget_bytes * _STARTUP_FRACTION)
         self._curves_seen: set[tuple[int, ...]] = set()
-        self._warnings: set[str] = set()
+        self._warn_once = cache(
+            lambda kind, text: self.add_event(Event(level="warning", kind=kind, message=text))
+        )
         self._flushed_at_s = time.monotonic()
         self._closing, self._resting = threading.Event(), threading.Event()
         self._thread = threading.Thread(target=self._keep_flushing, name="pvemu recorder", daemon=True)
@@ -136,7 +138,7 @@ class Recorder:
                 if summary:
                     layout.replace_json(self.folder / layout.SUMMARY_FILE, summary)
             except OSError as error:
-                self._warn("record", f"{layout.SUMMARY_FILE} cannot be written ({error.strerror}).")
+                self._warn_once("record", f"{layout.SUMMARY_FILE} cannot be written ({error.strerror}).")
             with contextlib.suppress(OSError):
                 self._flush_events()
         self._lock.release()
@@ -181,7 +183,7 @@ class Recorder:
                 own = [batch for batch in batches if batch.is_startup == is_startup]
                 if content := b"".join(_packed(batch, bool(writer.logged)) for batch in own):
                     for loss in writer.append(np.frombuffer(content, row_type(writer.logged))):
-                        self._warn("budget", loss)
+                        self._warn_once("budget", loss)
             if batches:
                 last, position = batches[-1], self._writers[index, False].position
                 self._states[index] = ChannelState(last.tally, position, last.faults)
@@ -200,15 +202,12 @@ class Recorder:
                 if refused_s > _CHECKPOINT_LOST_S:
                     raise
                 if refused_s > _CHECKPOINT_LATE_S:
-                    self._warn("record", f"{path} cannot be replaced. Close any program that has it open.")
+                    self._warn_once(
+                        "record", f"{path} cannot be replaced. Close any program that has it open."
+                    )
                 if not is_last:
                     return
                 time.sleep(0.05)
-
-    def _warn(self, kind: str, message: str) -> None:
-        if message not in self._warnings:
-            self._warnings.add(message)
-            self.add_event(Event(level="warning", kind=kind, message=message))
 
     def _sample_curve(self, index: int, batch: Batch) -> None:
         """Keep one curve for each step and band of irradiance, temperature and shade, for the plots."""

@@ -118,8 +118,5 @@ class IdealSupply(ArraySimulator):
     def measure(self) -> tuple[float, float]:
         return self._physics.measure()
 
-    def check(self) -> None:
-        """It has no protection that could trip."""
-
     def close(self) -> None:
         self.output_off()

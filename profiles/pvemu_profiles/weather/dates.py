@@ -47,10 +47,7 @@ class Dates:
             for part in self._parts
             if part[0] == Spelling.NO_YEAR or (part[0] and part[0] <= 2 and not part[1])
         ]
-
-    @property
-    def lack_years(self) -> bool:
-        return bool(self._yearless)
+        self.lack_years = bool(self._yearless)
 
     def midnights_s(self, order: str) -> Floats:
         """Each row's, in seconds since 1970. NaN where there is no such date."""
