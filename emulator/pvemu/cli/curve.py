@@ -16,6 +16,7 @@ from pvemu.model.array_settings import ArraySettings
 from pvemu.model.constants import STC_IRRADIANCE, STC_TEMP_C
 from pvemu.plotting import curve_figure, save_figure
 from pvemu_core.durations import SECONDS
+from pvemu_profiles.cell_temperature import noct_cell_temp
 
 if TYPE_CHECKING:
     from pvemu.model.curve import Curve
@@ -81,8 +82,6 @@ def run(args: argparse.Namespace) -> int:
 def _cell_temp(request: _Request, noct: float) -> float:
     if request.ambient_temp is None:
         return STC_TEMP_C if request.cell_temp is None else request.cell_temp
-    from pvemu_profiles.cell_temperature import noct_cell_temp
-
     return float(noct_cell_temp(request.irradiance, request.ambient_temp, noct))
 
 

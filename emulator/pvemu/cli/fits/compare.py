@@ -47,6 +47,7 @@ def run(args: argparse.Namespace) -> None:
     from pvemu.fitting.compare import compare
     from pvemu.fitting.curve_sets import Given
     from pvemu.fitting.measurements import read_measurements
+    from pvemu.fitting.plots import plot_comparison
     from pvemu.fitting.ratings import Choices
 
     module = load_module(args.module) if args.module else None
@@ -65,8 +66,6 @@ def run(args: argparse.Namespace) -> None:
     for path in files:
         output.refuse_overwrite(path, args.force)
     if args.plot:
-        from pvemu.fitting.plots import plot_comparison
-
         plot_comparison(args.plot, name, entries, measured)
     for path, fitted in files.items():
         path.parent.mkdir(parents=True, exist_ok=True)

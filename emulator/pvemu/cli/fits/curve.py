@@ -40,6 +40,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     from pvemu.fitting.curve_sets import Given, fit_curves, representative, selected
     from pvemu.fitting.files.curves import read_curves
+    from pvemu.fitting.plots import plot_curve_fit
 
     results.check_out(args, args.file)
     curves = read_curves(args.file, flags.hints(args))
@@ -59,8 +60,6 @@ def run(args: argparse.Namespace) -> None:
         warnings.append(str(error))
     stc = module.at(STC_IRRADIANCE, STC_TEMP_C) if module and is_translated else None
     if args.plot:
-        from pvemu.fitting.plots import plot_curve_fit
-
         plot_curve_fit(args.plot, fit)
     if module:
         results.save(args, module, args.out)

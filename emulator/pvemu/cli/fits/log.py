@@ -30,6 +30,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     from pvemu.fitting.files.logs import read_log
     from pvemu.fitting.humada import fit_log
+    from pvemu.fitting.plots import plot_log_fit
 
     results.check_out(args, args.file)
     log, notes = read_log(args.file, flags.hints(args), results.noct(args))
@@ -37,8 +38,6 @@ def run(args: argparse.Namespace) -> None:
     with errors_at(args.file):
         fit = fit_log(log, args.cells, args.resistance_series, args.name or args.file.stem)
     if args.plot:
-        from pvemu.fitting.plots import plot_log_fit
-
         plot_log_fit(args.plot, fit)
     results.save(args, fit.module, args.out, [*notes, *(WARNING + text for text in fit.warnings)])
     stc, constants = fit.module.at(STC_IRRADIANCE, STC_TEMP_C), msgspec.structs.asdict(fit.module.translation)

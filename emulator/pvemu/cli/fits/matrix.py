@@ -27,6 +27,7 @@ def run(args: argparse.Namespace) -> None:
     from pvemu.fitting.curve_sets import Given
     from pvemu.fitting.matrix import fit_matrix
     from pvemu.fitting.measurements import read_performance
+    from pvemu.fitting.plots import plot_matrix_fit
     from pvemu.model.fit_errors import rms
 
     results.check_out(args, args.file)
@@ -35,8 +36,6 @@ def run(args: argparse.Namespace) -> None:
     with errors_at(args.file):
         fit = fit_matrix(measured, cells, args.name or name)
     if args.plot:
-        from pvemu.fitting.plots import plot_matrix_fit
-
         plot_matrix_fit(args.plot, fit, measured)
     results.save(args, fit.module, args.out, notes)
     stc, names = fit.module.at(STC_IRRADIANCE, STC_TEMP_C), list(results.POINT_UNITS)
