@@ -1,5 +1,6 @@
 """What a device did wrong, beside its score."""
 
+from collections.abc import Iterable
 from typing import Literal, get_args
 
 import msgspec
@@ -32,3 +33,11 @@ class Fault(msgspec.Struct, frozen=True, kw_only=True):
             first_time_s=min(self.first_time_s, other.first_time_s),
             worst=worse(self.worst, other.worst),
         )
+
+
+def merged(faults: Iterable[Fault]) -> tuple[Fault, ...]:
+    """One for each kind, the most harmful first."""
+    total: dict[FaultKind, Fault] = {}
+    for fault in faults:
+        total[fault.kind] = total[fault.kind] + fault if fault.kind in total else fault
+    return tuple(total[kind] for kind in FAULT_KINDS if kind in total)

@@ -6,9 +6,8 @@ import numpy as np
 from msgspec.structs import replace
 
 from pvemu.control.batch import Batch
-from pvemu.faults import Fault, FaultKind
+from pvemu.faults import Fault, FaultKind, merged
 from pvemu.model.curve import Curve
-from pvemu.records.faults import merged
 from pvemu.records.segments import ROW_TYPE
 from pvemu.simulation import fault_watch
 from pvemu.simulation.fault_log import FaultLog, FaultReport, running_limits

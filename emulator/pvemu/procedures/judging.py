@@ -5,11 +5,11 @@ from collections.abc import Iterator, Sequence
 import msgspec
 
 from pvemu.errors import InputError
+from pvemu.faults import merged
 from pvemu.procedures.figures import by_table, figures_of
 from pvemu.procedures.measurements import unmeasured
 from pvemu.procedures.plan import Plan, Step
 from pvemu.procedures.procedure import PassLimits, Procedure
-from pvemu.records.faults import merged
 from pvemu.records.report.operating_range import QUANTITIES, TOLERANCE
 from pvemu.records.report.results import (
     Check,

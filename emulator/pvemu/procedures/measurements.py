@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import msgspec
 
-from pvemu.faults import Fault
+from pvemu.faults import Fault, merged
 from pvemu.procedures.plan import Step
-from pvemu.records.faults import in_view_of, merged
+from pvemu.records.faults import in_view_of
 from pvemu.records.layout import FORMAT, ChannelFacts
 from pvemu.records.report.operating_range import Edge
 from pvemu.records.report.results import PeakSearch, StepResult

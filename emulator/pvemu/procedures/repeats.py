@@ -16,10 +16,10 @@ from pvemu.bench.python_objects import PythonObjects
 from pvemu.bench.scenario import module_of
 from pvemu.bench.settings import BenchSettings
 from pvemu.errors import InputError, SafetyTrip
+from pvemu.faults import merged
 from pvemu.procedures.figures import spread_points
 from pvemu.procedures.plan import Plan
 from pvemu.procedures.running import ProcedureRun
-from pvemu.records.faults import merged
 from pvemu.records.report.results import StepResult
 from pvemu.simulation.sim_settings import SimSettings, parse_tracker
 from pvemu_drivers.errors import InstrumentError

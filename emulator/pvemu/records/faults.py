@@ -1,11 +1,11 @@
-"""A device's faults in a record: added up, put into words, and with the seconds around them."""
+"""A device's faults in a record: put into words, and with the seconds around them."""
 
 from collections.abc import Iterable
 from typing import TypeVar
 
 import msgspec
 
-from pvemu.faults import FAULT_KINDS, WORST_UNITS, Fault, FaultKind
+from pvemu.faults import WORST_UNITS, Fault, FaultKind
 from pvemu.scoring.grader import Score
 
 TRACES_FILE = "faults.jsonl"
@@ -23,14 +23,6 @@ class FaultSample(msgspec.Struct, frozen=True, kw_only=True):
     lowest: dict[str, list[float]]
     highest: dict[str, list[float]]
     """By signal, since the row before, so that no peak is lost."""
-
-
-def merged(faults: Iterable[Fault]) -> tuple[Fault, ...]:
-    """One for each kind, the most harmful first."""
-    total: dict[FaultKind, Fault] = {}
-    for fault in faults:
-        total[fault.kind] = total[fault.kind] + fault if fault.kind in total else fault
-    return tuple(total[kind] for kind in FAULT_KINDS if kind in total)
 
 
 def faults_text(faults: Iterable[Fault]) -> str:

@@ -5,8 +5,8 @@ from pathlib import Path
 
 import msgspec
 
-from pvemu.faults import Fault
-from pvemu.records.faults import faults_text, in_view_of, merged
+from pvemu.faults import Fault, merged
+from pvemu.records.faults import faults_text, in_view_of
 from pvemu.records.layout import FORMAT, ChannelFacts
 from pvemu.scoring.grader import Score, channel_score, score
 from pvemu.scoring.tally import Tally

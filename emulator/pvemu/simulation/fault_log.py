@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from msgspec.structs import replace
 
-from pvemu.faults import FAULT_KINDS, Fault, FaultKind
+from pvemu.faults import FAULT_KINDS, Fault, FaultKind, merged
 from pvemu.model.curve import Curve, Floats
 from pvemu.simulation.devices.converter import Converter
 from pvemu.simulation.devices.trackers import Inputs
@@ -119,14 +119,9 @@ class FaultLog:
     def total(self, origin_s: float) -> tuple[Fault, ...]:
         if not (self._earlier or any(self._watch.counts[:])):  # the usual case, in each batch
             return ()
-        total = dict(self._earlier)
-        for fault in self._recent():
-            if fault.kind in total:
-                counted_twice = self._watch.began_earlier[FAULT_KINDS.index(fault.kind)]
-                total[fault.kind] += replace(fault, count=fault.count - counted_twice)
-            else:
-                total[fault.kind] = fault
-        return _shifted([total[kind] for kind in FAULT_KINDS if kind in total], origin_s)
+        counted = {kind: self._watch.began_earlier[FAULT_KINDS.index(kind)] for kind in self._earlier}
+        recent = (replace(fault, count=fault.count - counted.get(fault.kind, 0)) for fault in self._recent())
+        return _shifted(merged([*self._earlier.values(), *recent]), origin_s)
 
     def _recent(self) -> list[Fault]:
         watch = self._watch
