@@ -6,6 +6,7 @@ import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
+from typing import Any
 
 import msgspec
 import numpy as np
@@ -15,6 +16,7 @@ from pvemu.bench.channel import Channel
 from pvemu.bench.python_objects import PythonObjects
 from pvemu.bench.scenario import Scenario, ScenarioBuilder
 from pvemu.bench.settings import BenchSettings, ChannelSettings
+from pvemu.control.loop import Loop
 from pvemu.control.scene import Scene
 from pvemu.errors import InputError, SafetyTrip
 from pvemu.events import Event, append_json
@@ -36,6 +38,7 @@ from pvemu.records.report.files import default_paths, write_reports
 from pvemu.records.report.results import RESULTS_FILE, Results, StepResult
 from pvemu.records.report.sandia import SANDIA_FILE
 from pvemu.records.summary import ripple_note
+from pvemu.scoring.tally import Tally
 from pvemu.simulation.fault_log import FaultTrace
 
 VIRTUAL_RATE_HZ = 100.0
@@ -304,15 +307,12 @@ def _search(channel: Channel, number: int, step: Step, scenes: StepScenes) -> Me
     loop, before = channel.loop, channel.loop.tally
     search = RangeSearch(channel, number, step, scenes, partial(_start_softly, channel, step, scenes))
     doubts = search.run()
+    return _measured(loop, before, start_s=before.duration_s, edges=search.edges, doubts=doubts)
+
+
+def _measured(loop: Loop, before: Tally, **found: Any) -> Measurement:
     step_v, step_a = loop.readback_steps
-    return Measurement(
-        start_s=before.duration_s,
-        tally=loop.tally - before,
-        readback_step_v=step_v,
-        readback_step_a=step_a,
-        edges=search.edges,
-        doubts=doubts,
-    )
+    return Measurement(tally=loop.tally - before, readback_step_v=step_v, readback_step_a=step_a, **found)
 
 
 def _has_instant_link(settings: BenchSettings) -> bool:
@@ -344,14 +344,5 @@ def _measure(
         channel.hold(cycle_end_s, number)
         span = loop.tally - cycle_before
         cycles_j.append((span.energy_j, span.available_energy_j))
-    step_v, step_a = loop.readback_steps
-    return Measurement(
-        start_s=start_s,
-        tally=loop.tally - before,
-        readback_step_v=step_v,
-        readback_step_a=step_a,
-        peak=watch.result(loop.tally.findings.device.sweeps > before.findings.device.sweeps)
-        if watch
-        else None,
-        cycles_j=tuple(cycles_j) if cycles > 1 else (),
-    )
+    peak = watch.result(loop.tally.findings.device.sweeps > before.findings.device.sweeps) if watch else None
+    return _measured(loop, before, start_s=start_s, peak=peak, cycles_j=tuple(cycles_j) if cycles > 1 else ())
