@@ -44,7 +44,6 @@ class Trace:
     amps: Floats
     fitted_amps: Floats
     rmse_a: float
-    timing: SupplyTiming
 
 
 @dataclass(frozen=True)
@@ -144,7 +143,7 @@ def trace_covered(
         supply=on.check.supply.identity,
         **fit._asdict(),
     )
-    return Trace(module, volts, amps, fit.current(volts), rmse_a, on.timing)
+    return Trace(module, volts, amps, fit.current(volts), rmse_a)
 
 
 def _charge(on: _Powered, label: Curve) -> list[tuple[float, float]]:

@@ -36,7 +36,6 @@ class Overview:
     irradiance: Floats
     power_w: Floats
     available_power_w: Floats
-    voltage_v: Floats
     rms_distance_percent: Floats
     sample: Rows
 
@@ -47,20 +46,20 @@ def overview(record: Recorded, channel: int = 0, spans: int = 1500, sample_size:
     span_s = max(tally.duration_s, 1e-3) / spans
     share = sample_size / max(tally.ticks, 1)
     generator = np.random.default_rng(0)  # a fixed stride would beat against the tracker's period
-    sums = np.zeros((7, spans))
+    sums = np.zeros((6, spans))
     sample = [np.empty(0, ROW_TYPE)]
     for rows in record.tick_chunks(channel):
         span = np.clip((rows["time_s"] / span_s).astype(np.intp), 0, spans - 1)
         columns = (
             None, rows["time_s"], rows["irradiance"], rows["voltage_v"] * rows["current_a"],
-            rows["available_power_w"], rows["voltage_v"], np.square(rows["distance_percent"], dtype=float),
+            rows["available_power_w"], np.square(rows["distance_percent"], dtype=float),
         )  # fmt: skip
         sums += [np.bincount(span, weights, spans) for weights in columns]
         sample.append(rows[generator.random(len(rows)) < share])
     sums = sums[:, sums[0] > 0]
-    time_s, irradiance, power_w, available_w, voltage_v, square_distance = sums[1:] / sums[0]
+    time_s, irradiance, power_w, available_w, square_distance = sums[1:] / sums[0]
     return Overview(
-        time_s, irradiance, power_w, available_w, voltage_v, np.sqrt(square_distance), np.concatenate(sample)
+        time_s, irradiance, power_w, available_w, np.sqrt(square_distance), np.concatenate(sample)
     )
 
 
