@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 from pvemu_core.settings import Override, convert
 
 T = TypeVar("T")
+Flags = tuple[tuple[str, str | None, str], ...]
 
 
 def add_setting(
@@ -26,6 +27,13 @@ def add_setting(
         add(metavar=metavar, type=partial(Override, flag))
     else:
         add(action="store_const", const=Override(flag, const))
+
+
+def add_keys(group: "argparse._ActionsContainer", section: str, flags: Flags) -> None:
+    """Add flags that are named after their keys in `section`. A leading --sim- is no part of the key."""
+    for flag, metavar, text in flags:
+        key = flag.removeprefix("--").removeprefix("sim-").replace("-", "_")
+        add_setting(group, flag, f"{section}.{key}", metavar, text)
 
 
 def overrides(args: argparse.Namespace) -> dict[str, Override]:

@@ -2,7 +2,7 @@
 
 import argparse
 
-from pvemu.cli.flags.overrides import add_setting, overrides
+from pvemu.cli.flags.overrides import add_keys, overrides
 from pvemu_core.settings import Override
 
 _SECTION = "procedure."
@@ -41,10 +41,8 @@ _LIMITS = (
 
 
 def add_flags(parser: argparse.ArgumentParser) -> None:
-    for title, prefix, flags in (("test", "", _OPTIONS), ("pass limits", "limits.", _LIMITS)):
-        group = parser.add_argument_group(title)
-        for flag, metavar, text in flags:
-            add_setting(group, flag, _SECTION + prefix + flag[2:].replace("-", "_"), metavar, text)
+    add_keys(parser.add_argument_group("test"), "procedure", _OPTIONS)
+    add_keys(parser.add_argument_group("pass limits"), "procedure.limits", _LIMITS)
 
 
 def take_overrides(args: argparse.Namespace) -> dict[str, Override]:

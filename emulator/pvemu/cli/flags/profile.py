@@ -2,18 +2,16 @@
 
 import argparse
 
-from pvemu.cli.flags.overrides import add_setting
+from pvemu.cli.flags.overrides import add_keys, add_setting
 
-_Flags = tuple[tuple[str, str | None, str], ...]
-
-_REPLAY: _Flags = (
+_REPLAY = (
     ("--speed", "X", "seconds of the profile in a second of the run (default 1)"),
     ("--skip-nights", None, "cut out every dark stretch of an hour or more"),
     ("--repeat", "N|forever", "how many times to play it"),
     ("--wall-clock", None, "keep the profile's time of day at this computer's"),
     ("--start-at", "TIME", "wait for this time on this computer's clock, as in 06:30"),
 )
-_WEATHER: _Flags = (
+_WEATHER = (
     ("--start", "WHEN", "begin at a date and time, a time of day, or a span such as 90 or 2h"),
     ("--end", "WHEN", "stop there; a date alone includes that day"),
     ("--tilt", "DEG", "transpose horizontal irradiance to a plane of this tilt"),
@@ -32,7 +30,7 @@ _WEATHER: _Flags = (
     ("--faiman-u0", "U", "heat loss in still air (default 25)"),
     ("--faiman-u1", "U", "further heat loss for each m/s (default 6.84)"),
 )
-_READING: _Flags = (
+_READING = (
     ("--sheet", "NAME", "the sheet of a workbook, or the file in a zip"),
     ("--time-column", "NAME", "a name or a number from 1; join several with +"),
     ("--irradiance-column", "NAME", "default: plane-of-array, else global horizontal"),
@@ -57,16 +55,15 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
     add_setting(
         group, "--profile", "profile.source", "FILE|NAME", "weather, or a name from 'pvemu profile list'"
     )
-    _add(group, _REPLAY)
+    add_keys(group, "profile", _REPLAY)
     add_weather_flags(parser)
 
 
 def add_weather_flags(parser: argparse.ArgumentParser) -> None:
     """Those that shape the weather, without those that pace a run."""
-    _add(parser.add_argument_group("from weather to the cell"), _WEATHER)
-    _add(parser.add_argument_group("reading a weather file (needed only where a message asks)"), _READING)
-
-
-def _add(group: "argparse._ArgumentGroup", flags: _Flags) -> None:
-    for flag, metavar, text in flags:
-        add_setting(group, flag, f"profile.{flag[2:].replace('-', '_')}", metavar, text)
+    add_keys(parser.add_argument_group("from weather to the cell"), "profile", _WEATHER)
+    add_keys(
+        parser.add_argument_group("reading a weather file (needed only where a message asks)"),
+        "profile",
+        _READING,
+    )

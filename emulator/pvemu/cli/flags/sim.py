@@ -3,7 +3,7 @@
 import argparse
 from typing import Any
 
-from pvemu.cli.flags.overrides import add_setting
+from pvemu.cli.flags.overrides import add_keys
 from pvemu.simulation.presets import SUPPLY_PRESETS
 from pvemu.simulation.sim_settings import LOADS, TRACKERS
 from pvemu_core.settings import Override
@@ -92,10 +92,7 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
         ("simulated supply", _SUPPLY_FLAGS),
         ("simulated covered module (with --covered)", _COVERED_FLAGS),
     ):
-        group = parser.add_argument_group(title)
-        for flag, metavar, text in flags:
-            key = flag.removeprefix("--").removeprefix("sim-").replace("-", "_")
-            add_setting(group, flag, f"sim.{key}", metavar, text)
+        add_keys(parser.add_argument_group(title), "sim", flags)
     group = parser.add_argument_group("doubles that a tracker's library exports (repeatable)")
     for flag, metavar, text in (
         ("--tracker-set", "NAME=VALUE", "set it at each start"),
