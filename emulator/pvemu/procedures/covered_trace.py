@@ -46,16 +46,10 @@ class Trace:
     rmse_a: float
 
 
-@dataclass(frozen=True)
-class _Powered:
-    check: ModuleCheck
-    timing: SupplyTiming
-
-
 @contextmanager
 def _powered(
     bench: BenchSettings, label: Curve, simulated: DarkParameters, tell: Callable[[Event], None]
-) -> Iterator[_Powered]:
+) -> Iterator[tuple[ModuleCheck, SupplyTiming]]:
     """The output is on inside the block, with a module that is dark and the right way round."""
     (channel,), latch = bench.channels, Latch()
     with ExitStack() as stack:
@@ -94,32 +88,34 @@ def _powered(
             tell(Event(level="warning", kind="warning", message=missing))
         stack.callback(output.switch_off)
         output.switch_on(None)
-        yield _Powered(check, time_if_dark(check, 0.002) or _UNTIMED)
+        yield check, time_if_dark(check, 0.002) or _UNTIMED
 
 
 def confirm_covered(bench: BenchSettings, module: Covered, tell: Callable[[Event], None]) -> float:
     """The check that begins every run. Returns the module's temperature."""
     label = module.curve(STC_IRRADIANCE, module.cell_temp)
-    with _powered(bench, label, module.dark_parameters, tell) as on:
-        on.check.require_right_way_round()
-        return on.check.temperature_c(module, on.timing.refresh_s)
+    with _powered(bench, label, module.dark_parameters, tell) as (check, timing):
+        check.require_right_way_round()
+        return check.temperature_c(module, timing.refresh_s)
 
 
 def trace_covered(
     bench: BenchSettings, label: Curve, simulated: DarkParameters, tell: Callable[[Event], None]
 ) -> Trace:
     """`label` is the module's curve at standard conditions, and `simulated` the simulator's module."""
-    with _powered(bench, label, simulated, tell) as on:
-        charging = _charge(on, label)
-        on.check.require_right_way_round()
-        points = [_point(on, share * label.voc, LOW_CURRENT * label.isc) for share in _HELD_VOLTAGES]
+    with _powered(bench, label, simulated, tell) as (check, timing):
+        charging = _charge(check, timing, label)
+        check.require_right_way_round()
+        points = [
+            _point(check, timing, share * label.voc, LOW_CURRENT * label.isc) for share in _HELD_VOLTAGES
+        ]
         if points[0][1] > 0.1 * label.isc:
             raise InputError(
                 f"{points[0][1]:.2g} A flow at {points[0][0]:.3g} V, where a dark module takes almost none. "
                 "Disconnect the device, and check that --module is the module's label."
             )
         for share in _HELD_CURRENTS:
-            points.append(_point(on, on.check.limits.voltage_v, share * label.isc))
+            points.append(_point(check, timing, check.limits.voltage_v, share * label.isc))
             if points[-1][1] < 0.8 * share * label.isc - 0.02:  # the supply has reached its voltage limit
                 break
     volts, amps = np.array(points).T
@@ -127,7 +123,7 @@ def trace_covered(
         raise SafetyTrip(f"The covered module takes no current at {volts.max():.4g} V. {ABSENT}")
     if amps.max() < label.isc / 2:
         raise InputError(
-            f"The module took only {amps.max():.3g} A at the limit of {on.check.limits.voltage_v:.4g} V. "
+            f"The module took only {amps.max():.3g} A at the limit of {check.limits.voltage_v:.4g} V. "
             "Check that --module is its label, and raise --max-voltage."
         )
     fit = fit_dark_curve(volts, amps)
@@ -140,21 +136,22 @@ def trace_covered(
         isc=round(label.isc, 4),
         cell_temp=bench.channels[0].conditions.or_standard[1],
         supply_capacitance=_capacitance_f(charging, _CHARGING * label.isc, fit, label),
-        supply=on.check.supply.identity,
+        supply=check.supply.identity,
         **fit._asdict(),
     )
     return Trace(module, volts, amps, fit.current(volts), rmse_a)
 
 
-def _charge(on: _Powered, label: Curve) -> list[tuple[float, float]]:
+def _charge(check: ModuleCheck, timing: SupplyTiming, label: Curve) -> list[tuple[float, float]]:
     """The times and voltages of the fresh readings, while a small current charges the supply's capacitor."""
-    _point(on, RISE * label.voc, _CHARGING * label.isc)  # the current limit has to be low before the rise
-    on.check.set(_CHARGED * label.voc, _CHARGING * label.isc)
-    clock = on.check.clock
-    readings, until_s = [(clock.now(), on.check.read()[0])], clock.now() + _LONGEST_CHARGE_S
-    while readings[-1][1] < 0.95 * _CHARGED * label.voc and clock.now() < until_s:
-        if (volts := on.check.read()[0]) > readings[-1][1] + 0.002 * label.voc:
-            readings.append((clock.now(), volts))
+    _point(
+        check, timing, RISE * label.voc, _CHARGING * label.isc
+    )  # the current limit has to be low before the rise
+    check.set(_CHARGED * label.voc, _CHARGING * label.isc)
+    readings, until_s = [(check.clock.now(), check.read()[0])], check.clock.now() + _LONGEST_CHARGE_S
+    while readings[-1][1] < 0.95 * _CHARGED * label.voc and check.clock.now() < until_s:
+        if (volts := check.read()[0]) > readings[-1][1] + 0.002 * label.voc:
+            readings.append((check.clock.now(), volts))
     return readings
 
 
@@ -172,18 +169,19 @@ def _capacitance_f(
     return float(f"{max(coulombs, 0.0) / (inside[-1][1] - inside[0][1]):.3g}")
 
 
-def _point(on: _Powered, voltage_v: float, current_a: float) -> tuple[float, float]:
+def _point(
+    check: ModuleCheck, timing: SupplyTiming, voltage_v: float, current_a: float
+) -> tuple[float, float]:
     """The mean of the readings, once the voltage has stopped moving."""
-    on.check.set(voltage_v, current_a)
-    span_s, before = max(1.2 * on.timing.refresh_s, 0.1), (-1.0, 0.0)
-    clock = on.check.clock
-    began_s = clock.now()
+    check.set(voltage_v, current_a)
+    span_s, before = max(1.2 * timing.refresh_s, 0.1), (-1.0, 0.0)
+    began_s = check.clock.now()
     while True:
-        until_s, readings = clock.now() + span_s, [on.check.read()]
-        while clock.now() < until_s:
-            readings.append(on.check.read())
+        until_s, readings = check.clock.now() + span_s, [check.read()]
+        while check.clock.now() < until_s:
+            readings.append(check.read())
         point = statistics.mean(v for v, _ in readings), statistics.mean(i for _, i in readings)
-        waited_s = clock.now() - began_s - 2 * span_s - 2 * on.timing.setpoint_delay_s
+        waited_s = check.clock.now() - began_s - 2 * span_s - 2 * timing.setpoint_delay_s
         if waited_s > 0 and (abs(point[0] - before[0]) < 2e-4 * point[0] or waited_s > _LONGEST_CHARGE_S / 2):
             return point
         before = point
