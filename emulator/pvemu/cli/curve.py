@@ -2,7 +2,7 @@
 
 import argparse
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import msgspec
 from msgspec import Meta
@@ -14,12 +14,10 @@ from pvemu.cli.flags import module as module_flags
 from pvemu.cli.flags.overrides import add_setting, section_from_flags
 from pvemu.model.array_settings import ArraySettings
 from pvemu.model.constants import STC_IRRADIANCE, STC_TEMP_C
+from pvemu.model.curve import Curve
 from pvemu.plotting import curve_figure, save_figure
 from pvemu_core.durations import SECONDS
 from pvemu_profiles.cell_temperature import noct_cell_temp
-
-if TYPE_CHECKING:
-    from pvemu.model.curve import Curve
 
 
 class _Request(msgspec.Struct):
@@ -85,7 +83,7 @@ def _cell_temp(request: _Request, noct: float) -> float:
     return float(noct_cell_temp(request.irradiance, request.ambient_temp, noct))
 
 
-def _as_text(curve: "Curve") -> str:
+def _as_text(curve: Curve) -> str:
     if curve.pmp <= 0:
         return "Dark: no voltage and no current."
     parts = [

@@ -7,6 +7,7 @@ from contextlib import closing, contextmanager
 import msgspec
 
 from pvemu.records.status import Status
+from pvemu_drivers.mqtt.publisher import Publisher
 from pvemu_drivers.mqtt.settings import MqttSettings
 
 
@@ -15,8 +16,6 @@ def telemetry(
     settings: MqttSettings, status: Callable[[], Status], warn: Callable[[str], None]
 ) -> Iterator[None]:
     """Publish the status now and then from a thread, and once more at the end."""
-    from pvemu_drivers.mqtt.publisher import Publisher
-
     ending = threading.Event()
 
     def publish(publisher: Publisher) -> None:

@@ -1,15 +1,10 @@
 """What every law shares: the soft start, darkness, the bounds, and where a line meets the curve."""
 
-from __future__ import annotations
-
 from abc import ABC, abstractmethod
-from typing import TYPE_CHECKING
 
+from pvemu.model.curve import Curve
 from pvemu.safety.limits import CURRENT_HEADROOM, VOLTAGE_HEADROOM
 from pvemu.scoring.timing import SupplyTiming
-
-if TYPE_CHECKING:
-    from pvemu.model.curve import Curve
 
 DEFAULT_SOFT_START_S = 0.1
 _ABSURD = 1e6
