@@ -97,6 +97,12 @@ def test_a_resumed_run_keeps_its_faults(cli, library):
     assert (after["count"], after["first_time_s"]) == (2 * before.count, before.first_time_s)
 
 
+def test_a_capacitor_that_charges_slowly_after_switching_on_is_no_collapse(cli):
+    """At 200 W/m², the module needs about 1.4 s to charge 50 mF to 0.6 Vmp."""
+    flags = ("--module", MODULE, "--irradiance", 200, "--input-capacitance", 0.05, "--supply", "ideal")
+    assert cli("run", *flags, "--virtual-time", "--duration", 6, "--no-plot", "--json").json["faults"] == []
+
+
 def test_the_terminals_of_a_real_bench_show_restarts_collapse_and_no_start():
     curve = load_module(MODULE).at(1000, 25)
     counter = FaultCounter(None, curve, has_tracker=True)

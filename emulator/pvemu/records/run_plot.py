@@ -59,7 +59,9 @@ def run_figure(record: Recorded) -> "Figure":
     power.legend(loc="best", ncols=1 + len(channels) // 5, fontsize="small")
     title = "SIMULATED: " * summary.simulated + ", ".join(dict.fromkeys(facts.module for facts in channels))
     if summary.mppt_efficiency_percent is not None:
-        title += f"\nMPPT efficiency {summary.mppt_efficiency_percent:.2f} %, fidelity {summary.fidelity}"
+        points = "" if summary.uncertainty_points is None else f" ± {summary.uncertainty_points:.2f}"
+        score = f"{summary.mppt_efficiency_percent:.2f}{points} %"
+        title += f"\nMPPT efficiency {score}, fidelity {summary.fidelity}"
     figure.suptitle(plotting.plain(title))
     return figure
 

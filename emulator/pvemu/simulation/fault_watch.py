@@ -24,6 +24,7 @@ _EPISODE_GAP_S = 1.0  # a fault that returns sooner is still the same one
 _SWITCH_HEATING_S, _BATTERY_HEATING_S = 0.02, 1.0
 _DRAWING = 0.02  # of the available power
 _SHORTEST_RUN_S, _SHORTEST_PAUSE_S, _SHORTEST_COLLAPSE_S = 0.2, 0.5, 0.3
+_RISE_OF_VOC = 0.01  # a low voltage that still rises is that of a capacitor which is being charged
 
 
 @shared_fields
@@ -53,6 +54,7 @@ class FaultWatch(Structure):
     drawn_s: float
     idle_s: float
     collapsed_s: float
+    collapsed_from_v: float
     last_drawn_v: float
     trace_due_s: float
     """When Python must copy a fault's trace out of the ring."""
@@ -102,6 +104,8 @@ def judge_running(watch: FaultWatch, time_s: float, row_s: float, power_w: float
         watch.drawn_s = watch.idle_s = watch.collapsed_s = 0.0
         return
     is_collapsed = watch.highest[INPUT_V] < watch.collapsed_v
+    if watch.collapsed_s == 0 or watch.highest[INPUT_V] > watch.collapsed_from_v + _RISE_OF_VOC * watch.voc:
+        watch.collapsed_s, watch.collapsed_from_v = 0.0, watch.highest[INPUT_V]
     watch.collapsed_s = watch.collapsed_s + row_s if is_collapsed else 0.0
     if watch.collapsed_s > _SHORTEST_COLLAPSE_S:
         _flag(watch, COLLAPSE, time_s, watch.lowest[INPUT_V])
