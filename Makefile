@@ -1,6 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
-PIP := $(BIN)/python -m pip install --quiet --constraint constraints.txt
+INSTALL := $(BIN)/python -m pip install --quiet
+PIP := $(INSTALL) --constraint constraints.txt
 
 .PHONY: demo test lint benchmark
 
@@ -9,7 +10,7 @@ demo: .venv/.has-pvemu
 
 test: .venv/.has-test
 	$(BIN)/python -m pvemu.precompile
-	$(BIN)/python -m pytest --numprocesses 4 --dist worksteal
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest --numprocesses 4 --dist worksteal
 
 lint: .venv/.has-lint .venv/.has-test
 	$(BIN)/ruff check .
