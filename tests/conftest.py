@@ -1,6 +1,8 @@
+import gc
 import json
 import os
 from dataclasses import dataclass
+from itertools import islice
 from pathlib import Path
 
 import pytest
@@ -11,7 +13,11 @@ from hypothesis.internal.constants_ast import Constants
 from pvemu.cli.main import main
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
+FILES_WITH_LONG_TESTS = {
+    f"test_{name}.py" for name in ("docs", "fault_campaign", "first_run", "range", "true_scores")
+}
 
+gc.set_threshold(20_000)  # with the default of 700, collections take 3 % of the tests' time
 settings.register_profile(
     "seeded",
     derandomize=True,
@@ -60,6 +66,19 @@ def cli(capsys, tmp_path, monkeypatch):
         return Result(code, *capsys.readouterr())
 
     return run
+
+
+@pytest.hookimpl(trylast=True)
+def pytest_collection_modifyitems(items):
+    """xdist gives each worker an equal share. Long tests come first in each, so that all end together."""
+    workers = int(os.environ.get("PYTEST_XDIST_WORKER_COUNT", 1))
+    long = [item for item in items if item.path.name in FILES_WITH_LONG_TESTS]
+    others = (item for item in items if item.path.name not in FILES_WITH_LONG_TESTS)
+    ordered = []
+    for worker in range(workers):
+        share, head = (len(items) - len(ordered)) // (workers - worker), long[worker::workers]
+        ordered += [*head, *islice(others, max(share - len(head), 0))]
+    items[:] = [*ordered, *others]
 
 
 @pytest.hookimpl(wrapper=True)

@@ -15,29 +15,43 @@ from pvemu.cli.main import COMMANDS
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*/*.md"))]
-each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+PYTHON_PAGE = ROOT / "docs" / "guides" / "python.md"
 
 
 def blocks(page):
     return re.findall(r"^```(\w+)\n(.*?)^```", page.read_text(encoding="utf-8"), re.MULTILINE | re.DOTALL)
 
 
-@each_page
-def test_the_examples_run(page, cli):
-    """Python blocks, and the `$ pvemu` lines of console blocks. Those that need hardware are marked sh."""
-    namespace = {}
+def run_examples(page, cli):
+    """Python blocks, and the `$ pvemu` lines of console blocks. Those that need hardware are marked sh.
+
+    Returns the Python names as they were after each Python block.
+    """
+    namespace, after_each = {}, []
     for language, text in blocks(page):
         if language == "python":
             exec(compile(text, str(page), "exec"), namespace)
+            after_each.append(dict(namespace))
         elif language == "toml":
             assert tomllib.loads(text)
         elif language == "console":
             for line in re.findall(r"^\$ pvemu (.*)", text.replace("\\\n", " "), re.MULTILINE):
                 result = cli(*shlex.split(line, comments=True))
                 assert result.code == 0, f"pvemu {line}\n{result.err}"
+    return after_each
 
 
-@each_page
+@pytest.mark.parametrize("page", [page for page in PAGES if page != PYTHON_PAGE], ids=lambda page: page.name)
+def test_the_examples_run(page, cli):
+    run_examples(page, cli)
+
+
+def test_the_python_page_runs_and_its_run_earns_a_score_that_can_be_trusted(cli):
+    summary = run_examples(PYTHON_PAGE, cli)[1]["run"].summary
+    assert (summary.fidelity, 95 < summary.mppt_efficiency_percent < 100) == ("good", True)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_the_links_lead_somewhere(page):
     for file, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")):
         target = page.parent / file if file else page
@@ -69,15 +83,6 @@ def test_every_command_has_help(cli, command):
 def test_the_python_reference_is_that_of_the_docstrings():
     maker = runpy.run_path(str(ROOT / "docs" / "make_api.py"))
     assert maker["page"]() == maker["PAGE"].read_text(encoding="utf-8"), "Run: python docs/make_api.py"
-
-
-def test_the_python_page_s_run_earns_a_score_that_can_be_trusted(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    namespace = {}
-    for _, text in blocks(ROOT / "docs" / "guides" / "python.md")[:2]:
-        exec(text, namespace)
-    summary = namespace["run"].summary
-    assert (summary.fidelity, 95 < summary.mppt_efficiency_percent < 100) == ("good", True)
 
 
 @pytest.mark.skipif(not shutil.which("cc"), reason="there is no C compiler")

@@ -30,6 +30,12 @@ def no_waiting_for_the_disk(monkeypatch):
     monkeypatch.setattr("os.fsync", lambda _: None)
 
 
+@pytest.fixture(autouse=True)
+def few_readings_to_time_the_supply(monkeypatch):
+    """At 1 kHz, the timing would take all the replies that a fault can strike, and the loop none."""
+    monkeypatch.setattr("pvemu.control.pacing.HIGHEST_DEFAULT_RATE_HZ", 100.0)
+
+
 @pytest.fixture
 def terminals(monkeypatch):
     """What reached the simulated supply, and what it truly read."""
@@ -91,16 +97,15 @@ def run_sabotaged(dice, terminals, sabotage=lambda channel: None, **sections):
 def test_faults_on_the_link(terminals, kind):
     for seed in range(SEEDS_PER_FAULT):
         dice, faults = random.Random(f"{kind}{seed}"), Faults(seed=seed)
-        faults.inject(kind, after=dice.randrange(60), times=dice.choice([1, 1, 2]))
+        faults.inject(kind, after=(replies := dice.randrange(60)), times=dice.choice([1, 1, 2]))
 
         def sabotage(channel, faults=faults, is_serial=seed % 2):
             link, supply = channel.instruments.link, channel.instruments.supply
             link.reconnects, output_on = not is_serial, supply.output_on
             supply.output_on = lambda: (setattr(link, "faults", faults), output_on())
 
-        bench = run_sabotaged(
-            dice, terminals, sabotage, loop={"virtual_time": True, "rate": 10, "duration": 8}
-        )
+        loop = {"virtual_time": True, "rate": 10, "duration": replies / 10 + 1}  # it outlasts the fault
+        bench = run_sabotaged(dice, terminals, sabotage, loop=loop)
         assert faults.injected, seed
         assert bench.summary.outcome == ("finished" if kind == "split" else "tripped"), seed
 

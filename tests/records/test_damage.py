@@ -15,6 +15,7 @@ import pvemu
 from pvemu.bench.bench import Bench
 from pvemu.bench.bench_file import load_bench
 from pvemu.bench.programs import Follow
+from pvemu.cli.main import main
 from pvemu.events import Event
 from pvemu.records import recorder
 from pvemu.records.segments import ROW_TYPE, SegmentWriter, read_segment, row_type, segment_paths
@@ -30,10 +31,18 @@ def overwrite(path, offset, damage):
     path.write_bytes(content[:offset] + damage + content[offset + len(damage) :])
 
 
-@pytest.fixture
-def record(cli):
+@pytest.fixture(scope="module")
+def sound_record(tmp_path_factory):
     """300 s in several files."""
-    return Path(cli(*RUN, "--virtual-time", "--duration", 300, "--budget-mb", 5).json["record"])
+    out = tmp_path_factory.mktemp("sound")
+    words = (*RUN, "--virtual-time", "--duration", 300, "--budget-mb", 5, "--out", out)
+    assert main([str(word) for word in words]) == 0
+    return pvemu.Record(out).folder
+
+
+@pytest.fixture
+def record(sound_record, tmp_path):
+    return shutil.copytree(sound_record, tmp_path / "record")
 
 
 def test_export_names_a_damaged_file_and_recovers_what_follows(cli, record):

@@ -123,6 +123,7 @@ class TrippedTest(ProcedureRun):
 @pytest.mark.parametrize("driver", DRIVERS)
 def test_a_trip_at_each_reply_of_a_test_with_each_driver(monkeypatch, driver):
     monkeypatch.setattr("os.fsync", lambda _: None)
+    monkeypatch.setattr("pvemu.control.pacing.HIGHEST_DEFAULT_RATE_HZ", 100.0)  # fewer readings to time it
     Path("steps.toml").write_text(TWO_VOLTAGES)
     loop = {"virtual_time": True, "rate": 5, "settle": 0}
     settings = load_bench(stored={"supply": {"driver": driver}, "loop": loop})
