@@ -56,9 +56,12 @@ def test_every_stored_value_is_read(name):
 
 @pytest.mark.parametrize(
     ("name", "words"),
-    zip(
-        NAMES, ["restart from", "covered module", "Start voltage", "over-voltage up to 56.59 V"], strict=True
-    ),
+    [
+        ("record-1-faults", "restart from"),
+        ("record-1-covered", "covered module"),
+        ("test-record-1-range", "Start voltage"),
+        ("test-record-1-robustness", "over-voltage up to 56.59 V"),
+    ],
 )
 def test_it_is_reported_and_exported(cli, tmp_path, name, words):
     folder = shutil.copytree(SAMPLES / name, tmp_path / name)

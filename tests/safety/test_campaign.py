@@ -114,7 +114,7 @@ class TrippedTest(ProcedureRun):
 
     def play(self, channel):
         link, supply = channel.instruments.link, channel.instruments.supply
-        owner, name = (channel, "switch_off") if self.from_first_steps_end else (supply, "output_on")
+        owner, name = (channel.output, "switch_off") if self.from_first_steps_end else (supply, "output_on")
         method = getattr(owner, name)
         setattr(owner, name, lambda: (setattr(link, "faults", self.faults), method()))
         super().play(channel)
