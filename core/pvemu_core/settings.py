@@ -50,9 +50,8 @@ class Override(NamedTuple):
 def read_toml(path: Path) -> dict[str, Any]:
     """A TOML file's tables, whatever its encoding and line endings."""
     text = read_text(path, TOML_LIMIT_BYTES).replace("\u00a0", " ")
-    if windows_path := re.search(
-        r'(?m)^[^#\n]*"[A-Za-z]:\\[^\\]', text
-    ):  # TOML would read \n and \t as escapes
+    # TOML would read \n and \t as escapes.
+    if windows_path := re.search(r'(?m)^[^#\n]*"[A-Za-z]:\\[^\\]', text):
         number = text.count("\n", 0, windows_path.start()) + 1
         raise InputError(f"{path}, line {number}: {_WINDOWS_PATH_CURE}")
     try:

@@ -169,9 +169,8 @@ class Bench:
         builder = ScenarioBuilder(settings, stack, self.tell, self._objects, resumed)
         scenarios = [self.program.scenario(channel, builder) for channel in wanted]
         for channel, scenario in zip(wanted, scenarios, strict=True):
-            Envelope(channel.limits, channel.supply).check(
-                scenario.extremes
-            )  # the user's limits need no instrument
+            # The user's limits need no instrument.
+            Envelope(channel.limits, channel.supply).check(scenario.extremes)
         rendezvous = Rendezvous(len(wanted), self.latch)
         shared = Shared(settings, self.latch, self.guardian, self.tell, rendezvous.meet, self.is_restart)
         try:

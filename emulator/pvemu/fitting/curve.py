@@ -96,9 +96,8 @@ class CurveFit:
     @property
     def table_module(self) -> Module:
         """The measured points themselves, steps and all."""
-        guesses = [
-            text for text in self.warnings + self.assumed_conditions if "--" in text
-        ]  # a flag settles them
+        # Only the warnings that a flag settles apply to a table.
+        guesses = [text for text in self.warnings + self.assumed_conditions if "--" in text]
         return fitted_module(self.name, as_table(self.sweep, self.conditions), self.cells, guesses)
 
     def __repr__(self) -> str:

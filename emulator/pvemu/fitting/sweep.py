@@ -119,9 +119,8 @@ def near_power_quadrant(sweep: Sweep) -> tuple[Sweep, list[str]]:
         (volts >= -_MOST_REVERSE_VOLTAGE * voc) & (np.abs(amps - isc) <= _MOST_REVERSE_CHANGE * isc),
         (amps >= -_MOST_SUNK_CURRENT * isc) & ((volts <= _MOST_FORWARD_VOLTAGE * voc) | (amps > 0)),
     )
-    is_near[np.argmax((amps <= 0) & (volts > 0))] |= (
-        amps[is_near][-1] > _MOST_CURRENT_LEFT * isc
-    )  # it shows Voc
+    # The first point past zero current counts too, if it is needed to show Voc.
+    is_near[np.argmax((amps <= 0) & (volts > 0))] |= amps[is_near][-1] > _MOST_CURRENT_LEFT * isc
     if is_near.all() or np.unique(volts[is_near]).size < LEAST_POINTS:
         return sweep, []
     note = f"Points far beyond Voc or far in reverse are left out: {np.sum(~is_near)} of {len(amps)}."

@@ -144,9 +144,8 @@ def trace_covered(
 
 def _charge(check: ModuleCheck, timing: SupplyTiming, label: Curve) -> list[tuple[float, float]]:
     """The times and voltages of the fresh readings, while a small current charges the supply's capacitor."""
-    _point(
-        check, timing, RISE * label.voc, _CHARGING * label.isc
-    )  # the current limit has to be low before the rise
+    # The current limit has to be low before the rise.
+    _point(check, timing, RISE * label.voc, _CHARGING * label.isc)
     check.set(_CHARGED * label.voc, _CHARGING * label.isc)
     readings, until_s = [(check.clock.now(), check.read()[0])], check.clock.now() + _LONGEST_CHARGE_S
     while readings[-1][1] < 0.95 * _CHARGED * label.voc and check.clock.now() < until_s:

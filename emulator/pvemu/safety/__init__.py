@@ -3,6 +3,7 @@
 envelope          Do the run's curves fit the limits and the supply?
 limits            The clamp on each setpoint, and the check of the measured values.
 following         Do the readings still follow the setpoints?
+covered           Is the covered module there, the right way round, and dark?
 supply_lock       One run for each supply.
 latch             Why a run ends.
 switch_off        Switching off until the supply confirms it.

@@ -129,9 +129,8 @@ def _unusable(role: str, values: Floats, column: Column, rows: Rows, is_named: b
         column.index not in rows.unreadable and np.isnan(rows.values[column.index][is_lost]).mean() > 0.9
     )
     is_excused = is_blank and is_named
-    if (
-        role in _LIGHT and is_blank
-    ):  # nights may be left blank, and an outage is a gap, which is not filled in
+    # Nights may be left blank, and an outage is a gap, which is not filled in.
+    if role in _LIGHT and is_blank:
         is_lost &= np.interp(rows.time_s, rows.time_s[~is_lost], values[~is_lost]) > DAYLIGHT_W_M2
         known = int(np.sum(values > DAYLIGHT_W_M2))
         is_excused |= np.count_nonzero(np.diff(is_lost)) <= 2

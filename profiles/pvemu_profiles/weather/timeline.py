@@ -54,9 +54,8 @@ def steady_time(
     wall_s = _spread(wall_s, found)
     is_stated = ~np.isnan(offsets_s)
     if is_stated.any():
-        if (
-            not is_stated.all()
-        ):  # a spreadsheet writes midnight as a bare date, which has its neighbour's zone
+        # A spreadsheet writes midnight as a bare date, which has its neighbour's zone.
+        if not is_stated.all():
             bare, stated = np.flatnonzero(~is_stated & (wall_s % DAY_S == 0)), np.flatnonzero(is_stated)
             offsets_s[bare] = offsets_s[stated[np.searchsorted(stated, bare).clip(max=len(stated) - 1)]]
             is_stated[bare] = True

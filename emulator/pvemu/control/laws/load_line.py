@@ -88,9 +88,8 @@ class LoadLine(Law):
             voltage_v = _unrounded(voltage_v, step_v, wanted_v)
             curve_a = curve.current(voltage_v)
             current_a = _unrounded(current_a, step_a, curve_a)
-            can_follow = (
-                current_a > _NOISE * isc or voltage_v < wanted_v
-            )  # it cannot pull an open output down
+            # The supply cannot pull an open output down.
+            can_follow = current_a > _NOISE * isc or voltage_v < wanted_v
             if is_at_voltage_limit and not is_at_current_limit and can_follow:
                 self._trim_v = _trimmed(self._trim_v, (wanted_v - voltage_v) / voc, delays)
         else:

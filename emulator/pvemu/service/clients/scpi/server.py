@@ -51,9 +51,8 @@ class ScpiServer:
         self._clients += 1
         lines = LineReader()
         try:
-            with contextlib.suppress(
-                OSError, NotScpi, asyncio.CancelledError
-            ):  # cancelled as the service ends
+            # It is cancelled as the service ends.
+            with contextlib.suppress(OSError, NotScpi, asyncio.CancelledError):
                 self._admit(writer)
                 await self._converse(lines, reader, writer)
         except ScpiError as refusal:  # OpenSVP would loop for ever on a connection that closes with no reply
