@@ -46,6 +46,7 @@ class CodedDriver:
 Driver = Dialect | CodedDriver
 
 _NAME_IT = "It is not detected: give its driver's name."
+_NO_CAUSE = "The cause of a trip is not read."
 _BELOW_INPUT = "Its output stays below its input voltage, which is not checked."
 _CODED = (
     CodedDriver(
@@ -68,14 +69,20 @@ _CODED = (
         open=acknowledging.Juntek,
         title="Juntek (Joy-IT) DPM8605 to DPM8650",
         evidence="drivers, with recorded replies",
-        omissions=(_NAME_IT, "Set it to its simple protocol.", "No over-voltage protection.", _BELOW_INPUT),
+        omissions=(
+            _NAME_IT,
+            "Set it to its simple protocol.",
+            "No over-voltage protection.",
+            _NO_CAUSE,
+            _BELOW_INPUT,
+        ),
     ),
     CodedDriver(
         name="manson-hcs",
         open=acknowledging.Manson,
         title="Manson HCS-3100 to HCS-3604",
         evidence="drivers; one driver: the output query",
-        omissions=(_NAME_IT, "No adjustable over-voltage protection.", "Cannot be set below 1 V."),
+        omissions=(_NAME_IT, "No adjustable over-voltage protection.", _NO_CAUSE, "Cannot be set below 1 V."),
     ),
     CodedDriver(
         name="rdtech-dps",

@@ -54,7 +54,7 @@ class Parser(argparse.ArgumentParser):
         formatter.add_arguments(positionals + [action for action in shown if action.option_strings])
         formatter.end_section()
         formatter.add_text(self.epilog)
-        formatter.add_text(f"For {len(self._actions) - len(shown)} more flags: {self.prog} --help-all")
+        formatter.add_text(f"For all flags: {self.prog} --help-all")
         return formatter.format_help()
 
     def _check_flag(self, word: str) -> None:

@@ -58,7 +58,7 @@ def add_mqtt_flags(parser: argparse.ArgumentParser) -> None:
 
 def _add_link_flags(parser: argparse.ArgumentParser, section: str, drivers: str, has_address: bool) -> Group:
     """A group with --SECTION RESOURCE, --SECTION-driver and the line's settings."""
-    group = parser.add_argument_group(section)
+    group = parser.add_argument_group(section.replace("_", " "))
     places = "sim, HOST:PORT, a serial port or a VISA name"
     add_setting(group, f"--{section}".replace("_", "-"), f"{section}.resource", "RESOURCE", places)
     _add_key(group, "driver", "NAME", drivers)
