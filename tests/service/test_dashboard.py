@@ -234,8 +234,14 @@ def test_an_output_that_is_not_confirmed_off_is_shown_as_unknown(browser, lab_su
 def test_the_tracker_and_the_reasons_for_a_grade_are_shown(page, service, module_watts):
     page.goto(service.address["link"])
     page.get_by_label("Tracker period").fill("1ms")
+    # The stated period is shown only until the true one is measured, so every text is kept.
+    page.locator("#tracker-period").evaluate("""node => {
+        window.periods = [];
+        new MutationObserver(() => periods.push(node.textContent))
+            .observe(node, { subtree: true, childList: true, characterData: true });
+    }""")
     page.get_by_role("button", name="Start").click()
-    expect(page.locator("#tracker-period")).to_have_text("1 ms")
+    until(page, lambda _: page.evaluate("periods"), lambda periods: "1 ms" in periods)
     expect(page.locator("#fidelity")).to_have_text("Poor")
     expect(page.locator("#energy")).to_have_text("do not trust this figure")
     page.get_by_role("link", name="Why?").click()
