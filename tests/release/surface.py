@@ -26,6 +26,7 @@ from pvemu.cli.main import COMMANDS, build_parser, main
 
 MODULE = "Canadian_Solar_Inc__CS5P_220M"
 RUN = f"--module {MODULE} --irradiance 800 --cell-temp 45 --virtual-time"
+IDEAL = f"--module {MODULE} --supply ideal --virtual-time --no-plot"
 SHEET = "--isc 8.55 --voc 45.2 --imp 8.07 --vmp 36.6 --alpha-isc 0.00393 --beta-voc -0.149 --cells 72"
 COMMAND_LINES = {
     "demo": "demo --virtual-time --duration 1 --out demo",
@@ -36,6 +37,12 @@ COMMAND_LINES = {
     "--settling-time 10 --min-efficiency 50 --out tests",
     "test report": "report tests",
     "test plan": "test dynamic --plan",
+    "test range": f"test range {IDEAL} --measuring-time 3 --rate 2 --inverter-max-power 170 --out range",
+    "test robustness": f"test robustness {IDEAL} --quick --situations cut-off --converter buck --battery 24 "
+    "--rate 2 --fault-voltage 20 --out robustness",
+    "tune": f"tune shading {IDEAL} --quick --patterns half-string --settling-time 2 --measuring-time 1 "
+    "--vary tracker_step=0.01 --runs 1 --jobs 1 --out tuned",
+    "trace covered": f"trace --covered --module {MODULE} --virtual-time --out covered.toml",
     "init": "init",
     "check": f"check --module {MODULE} --supply sim --sensor sim --meter sim",
     "drivers": "drivers",
