@@ -1,6 +1,4 @@
 import socket
-import subprocess
-import sys
 from contextlib import ExitStack, suppress
 
 import pytest
@@ -322,9 +320,8 @@ def test_the_grammar_gives_commands_or_a_one_line_error(line):
         assert (str(error).isascii(), str(error).isprintable(), str(error).count('"')) == (True, True, 2)
 
 
-def test_a_covered_module_takes_only_the_irradiance(launch, tmp_path):
-    trace = ["trace", "--covered", "--module", MODULE, "--virtual-time", "--out", "panel.toml"]
-    subprocess.run([sys.executable, "-m", "pvemu", *trace], cwd=tmp_path, check=True, capture_output=True)
+def test_a_covered_module_takes_only_the_irradiance(launch, cli):
+    assert cli("trace", "--covered", "--module", MODULE, "--virtual-time", "--out", "panel.toml").code == 0
     service = launch(
         "serve", "--covered", "--module", "panel.toml", "--rate", 50, "--scpi-port", 0, "--no-plot"
     )

@@ -44,6 +44,7 @@ def command(library):
 def test_a_failing_library_raises_in_python(build, tmp_path, monkeypatch, statement, message):
     monkeypatch.setattr(crash_guard, "LONGEST_CALL_S", 0.5 if "for" in statement else 30)
     bench = {"module": MODULE, "supply": "ideal", "virtual_time": True, "out": tmp_path}
+    bench["settings"] = {"record.plot": "abort" in statement}  # the report of a broken test is drawn once
     with pytest.raises(InputError, match=f"mine.so: track {message}"):
         pvemu.run_test("static", quick=True, tracker=f"{build(failing(statement))}:track", **bench)
 
