@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 from benchmarks.harness import print_table
 from pvemu.procedures.api import run_test
 from pvemu.records.report.results import StepResult
-from pvemu.scoring.timing import time_text
+from pvemu_core.durations import time_text
 
 MODULE = "Canadian_Solar_Inc__CS5P_220M"
 PRESETS = ("fast", "bench", "rack", "hobby")

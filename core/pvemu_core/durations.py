@@ -36,7 +36,13 @@ def _unit_seconds(word: str) -> float | None:
     return unit.scale if unit and unit.quantity == "time" else None
 
 
-def duration_text(seconds: float) -> str:
+def duration_text(seconds: float, digits: int = 4) -> str:
     limits = (("d", 3 * UNIT_SECONDS["d"]), ("h", UNIT_SECONDS["h"]), ("min", 120))
     unit = next((unit for unit, least_s in limits if seconds >= least_s), "s")
-    return f"{seconds / UNIT_SECONDS[unit]:.4g} {unit}"
+    value = float(f"{seconds / UNIT_SECONDS[unit]:.{digits}g}")
+    return f"{1e3 * value:g} ms" if 0 < value < 1 else f"{value:g} {unit}"
+
+
+def time_text(seconds: float) -> str:
+    """A measured time, with no more digits than it deserves."""
+    return duration_text(seconds, 2)

@@ -48,6 +48,7 @@ def graded(
             amps = last[1].current(volts) + error * CURVE.isc * (-1) ** tick + 1e-9
             sums.add(time_s, 0.0, scene, last[1], volts, amps, (0.0, 0.0))
         sums.square_gaps_s2 = pause_s**2 * (first % 100 == 0)
+        sums.missed_deadlines = round(sums.square_gaps_s2**0.5 / TICK_S)
         span = watch.weigh(sums.tally(last is not before, (0.0, 0.0)), last[1], sums.times_s, sums.volts)
         total += span if first >= 0 else Tally()
     return channel_score(total)
@@ -86,9 +87,30 @@ def drifting(t):
     return stepping(1, 0.01)(t) + 0.03 * min(max(t - 10, 0), 4)
 
 
+def jumping(share):
+    return lambda t: 1.0 - share * (t < -0.3)
+
+
+def pulsing(t):
+    """A regular pulse, of which a quarter stays."""
+    return stepping(0.2, 0.003, HIGH)(t) + 0.01 * (0.005 < t % 0.2 < 0.035)
+
+
+def leaving_the_peak(t):
+    return PEAK if t < 40 else HIGH
+
+
+def dipping(t):
+    return 0.45 if (t - 0.001) % 2.5 > 1.75 else 0.5
+
+
 def sweeping(t):
     """One sweep over a quarter of Voc, long before the span."""
     return 1.0 if t < -19 else stepping(1)(t) - 0.25 * max(1 - abs(t + 10) / 1.5, 0) * (t < 0)
+
+
+def sweeping_with_a_rest(t):
+    return 1.0 if t < -19 else stepping(1)(t) - 0.25 * (-12 < t < -9.6)
 
 
 def sweeping_slowly(t):
@@ -127,24 +149,32 @@ CASES = {
         lambda: graded(still(1), ramp, 2, emulation="curve", curve_update_s=0.3).fidelity == "fair",
     ),
     "DELAYS_PER_PERIOD": (0.5, lambda: refused(stepping(0.38, level=at_power(0.96)), seconds=2, delay_s=0.2)),
-    "DELAYS_PER_PERIOD_ON_RAMPS": (0.5, lambda: refused(stepping(0.5), ramp, delay_s=0.2)),
+    "SETTLING_DELAYS": (2, lambda: refused(still(1), jumping(0.2), 1.75, delay_s=0.1, error=0.08)),
+    "JUMP": (0.5, lambda: refused(still(1), jumping(0.07), 0.5, delay_s=0.1, error=0.045)),
     "FLATTERY": (0.5, lambda: refused(still(1), ramp)),
     "STEEP_RAMP_PER_S": (2, lambda: refused(still(1), ramp)),
     "PAUSE": (2, lambda: refused(stepping(0.2), ramp, delay_s=0.01, pause_s=0.07)),
+    "PAUSE_MEMORY_S": (0.5, lambda: refused(stepping(0.2), ramp, delay_s=0.01, pause_s=0.055)),
+    "RUNAWAY": (2, lambda: refused(stepping(0.2, 0.012), ramp, delay_s=0.01, pause_s=0.07)),
     "FEWEST_STEPS": (0.5, lambda: refused(still(0.995), ramp, stated=(7.0,))),
     "IN_PHASE": (0.5, lambda: refused(irregular(2), seconds=4)),
     "READINGS_PER_STEP": (0.5, lambda: refused(stepping(0.2, level=HIGH), seconds=4, refresh_s=0.1)),
     "SMALLEST_STEP": (0.5, lambda: refused(stepping(1, 0.0003, HIGH), seconds=4)),
+    "LASTING": (0.5, lambda: refused(pulsing, seconds=4)),
     "REACH": (2, lambda: refused(drifting, swinging(0.002))),
     "MEMORY_PERIODS": (2, lambda: refused(lambda t: stepping(1, level=HIGH)(min(t, 0)), seconds=18)),
     "NO_CURRENT": (0.5, lambda: refused(still(0.007), seconds=1, emulation="curve")),
     "NEAR_VOC": (0.5, lambda: refused(still(0.07), seconds=1, stated=(0.0,))),
     "AT_PEAK": (2, lambda: refused(still(0.985), ramp, stated=(1.0,))),
+    "PEAK_BATCHES": (2, lambda: refused(leaving_the_peak, seconds=95, stated=(1.0,))),
     "STILL": (2, lambda: refused(lambda t: 0.5 + 0.008 * math.sin(23 * t), seconds=4, stated=(0.0,))),
     "SWEEP_SPAN": (2, lambda: refused(sweeping, seconds=10, delay_s=0.2)),
-    "SWEEP_LAG": (2, lambda: refused(sweeping_slowly, seconds=10, delay_s=0.04)),
+    "QUICK": (2, lambda: refused(sweeping, seconds=10, delay_s=0.2)),
+    "SWEEP_CALM_S": (0.5, lambda: refused(sweeping_with_a_rest, seconds=10, delay_s=0.2)),
+    "SWEEP_LAG": (2, lambda: refused(sweeping_slowly, seconds=8, delay_s=0.04)),
     "LIMIT_BAND": (2, lambda: not holding(lambda t: 0.5 * swinging(0.05)(t), swinging(0.12)).limited_power_w),
     "LIMIT_SWING": (0.5, lambda: not holding(lambda t: 0.5, swinging(0.06)).limited_power_w),
+    "LIMIT_DIPS": (2, lambda: not holding(dipping, swinging(0.12)).limited_power_w),
     "CAPACITOR_SHARE": (0.5, lambda: refused(still(0.9), seconds=2, **covered(4e-3))),
     "UNSEEN_PERIOD_S": (2, lambda: refused(still(0.9), seconds=2, **covered(4e-3))),
     "UNSEEN_LOSS": (2, lambda: refused(still(0.8), seconds=2, **covered(1e-4))),
@@ -186,3 +216,22 @@ def test_missed_deadlines_count_only_where_the_pauses_matter():
 def test_a_loss_while_the_limits_cut_the_curve_is_not_the_device_s():
     result = graded(stepping(1, level=HIGH), seconds=2, limits=(1e3, 0.9 * CURVE.isc))
     assert (result.fidelity, "limits cut the curve" in result.doubts[0]) == ("poor", True)
+
+
+def test_a_computer_that_pauses_is_named_and_not_the_supply():
+    result = graded(stepping(0.2, level=at_power(0.9)), seconds=4, delay_s=0.01, pause_s=0.06)
+    assert "deadlines were missed" in result.doubts[0]
+
+
+def test_steps_of_any_size_count_while_they_keep_their_phase():
+    def growing(t):
+        return stepping(0.4, 0.002 if t < 1 else 0.04)(t)
+
+    assert graded(growing, swinging(0.002), seconds=8).uncertainty_parts["unknown_tracker"] < 0.1
+
+
+def test_a_slow_tracker_that_rests_at_the_peak_stays_known_but_not_one_that_rests_elsewhere():
+    at_peak, elsewhere = (
+        graded(lambda t, level=level: stepping(0.2, level=level)(min(t, -10)), ramp) for level in (PEAK, HIGH)
+    )
+    assert (at_peak.fidelity, elsewhere.fidelity) == ("good", "poor")

@@ -74,6 +74,10 @@ class Curve(ABC):
     ) -> "Curve":
         """The curve of so many of these, seen through a resistance and a constant voltage drop."""
 
+    def nearest_peak(self, voltage_v: float) -> Peak:
+        """The local maximum that is nearest to this voltage. The curve must not be dark."""
+        return min(self.peaks, key=lambda peak: abs(peak.voltage_v - voltage_v))
+
     def points(self, count: int = 200) -> tuple[list[float], list[float]]:
         """Volts rising strictly from 0 to Voc and amps falling strictly to 0, dense at the knees.
 

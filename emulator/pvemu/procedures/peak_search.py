@@ -6,7 +6,6 @@ from pvemu.model.curve import Curve
 from pvemu.records.report.results import PeakSearch
 from pvemu.scoring.tally import Tally
 from pvemu.scoring.thresholds import SWEEP_SPAN
-from pvemu.scoring.watch import nearest_peak
 
 LOOK_EVERY_S = 0.25
 _NEAR_POWER_FRACTION = 0.95
@@ -67,7 +66,7 @@ class PeakWatch:
 
 
 def _is_at_global_peak(tally: Tally, curve: Curve) -> bool:
-    nearest = nearest_peak(curve, tally.volt_seconds / tally.duration_s)
+    nearest = curve.nearest_peak(tally.volt_seconds / tally.duration_s)
     return (
         nearest.power_w >= _EQUAL_PEAK_FRACTION * curve.pmp
         and tally.energy_j >= _NEAR_POWER_FRACTION * tally.available_energy_j

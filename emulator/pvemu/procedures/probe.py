@@ -1,5 +1,8 @@
 """A probe in a step's settling time: the irradiance swings, to show whether the device limits its power."""
 
+import math
+from contextlib import suppress
+
 from pvemu.bench.channel import Channel
 from pvemu.control.batch import BATCH_S
 from pvemu.control.scene import Scene
@@ -22,24 +25,16 @@ def settle_with_probe(channel: Channel, scene: Scene, until_s: float, step: int)
         before, (irradiance, cell_temp) = channel.hold(start_s, step), scene.conditions
         is_above_peak = before.volt_seconds > loop.curve.vmp * before.lit_s
         if is_above_peak and before.loss_j > rule.LIMIT_BAND * before.available_energy_j:
-            high = _SWING * irradiance  # as high as the limits allow, so that a limit near the peak shows too
-            while high > irradiance and not _fits(channel, scene, high, cell_temp):
-                high = max(0.99 * high, irradiance)
-            if channel.settings.covered:  # its current stops rising there
-                high = min(high, STC_IRRADIANCE)
-            low = high / _SWING
-            swing = ((0.0, irradiance), (0.2, high), (0.5, low), (0.8, high), (1.0, irradiance))
+            high = irradiance  # then as high as the limits allow, so that a limit near the peak shows too
+            most = min(_SWING * irradiance, STC_IRRADIANCE if channel.settings.covered else math.inf)
+            with suppress(InputError):
+                while 1.01 * high <= most:
+                    channel.envelope.check([scene.array.at(1.01 * high, cell_temp)], loop.limits)
+                    high *= 1.01
+            swing = ((0.0, irradiance), (0.2, high), (0.5, high / _SWING), (0.8, high), (1.0, irradiance))
             replay = Replay.from_points([[when * span_s, level] for when, level in swing], cell_temp)
             channel.note("probe", "Varying the irradiance, to see whether the device limits its power.")
             loop.scene = Scene(scene.array, replay, None, start_s)
             while loop.time_s < start_s + span_s:  # in short batches, also on the ideal source
                 channel.hold(loop.time_s + max(BATCH_S, loop.period_s), step)
     channel.hold(until_s, step, scene)
-
-
-def _fits(channel: Channel, scene: Scene, irradiance: float, cell_temp: float) -> bool:
-    try:
-        channel.envelope.check([scene.array.at(irradiance, cell_temp)], channel.loop.limits)
-    except InputError:
-        return False
-    return True

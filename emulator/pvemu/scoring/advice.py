@@ -3,7 +3,8 @@
 from collections.abc import Iterator
 
 from pvemu.scoring.tally import Tally
-from pvemu.scoring.timing import time_text
+from pvemu.scoring.timing import DELAYS_ON_RAMPS
+from pvemu_core.durations import time_text
 
 NOT_COVERED = "The ± does not cover the supply's calibration, or the drop in its leads."
 _FASTER = (
@@ -56,8 +57,8 @@ def explanation(cause: str, tally: Tally, parts: dict[str, float]) -> str:
         faster = "Slow the tracker down if you can, or use a supply with a smaller capacitor."
     elif cause in ("loop_delay", "sweeps", "unknown_tracker") and not timing:
         cause = "untimed"
-    elif cause == "loop_delay" and timing and tally.square_gaps_s2 / 2 > timing.loop_delay_s * tally.lit_s:
-        cause = "missed"
+    elif cause == "loop_delay" and timing and tally.missed_deadlines:
+        cause = "missed" if (device.period_s or 0.0) > DELAYS_ON_RAMPS * timing.loop_delay_s else cause
     return _TEXTS[cause].format(
         points=f"{points:.2f} points of the ± are there because",
         limit=f" to {tally.self_limited_j / tally.self_limited_s:.4g} W" if tally.self_limited_j > 0 else "",
@@ -103,11 +104,8 @@ def observations(tally: Tally, efficiency_percent: float | None, input_gap_j: fl
         when = f"every {time_text(device.sweep_interval_s)}" if device.sweep_interval_s else "once"
         takes = time_text(device.sweep_duration_s)
         yield f"It swept the curve {when}. A sweep takes {takes} and loses {device.sweep_cost_wh:.2g} Wh."
-    if (
-        (efficiency_percent or 100) < 98
-        and not device.no_tracking
-        and tally.volt_seconds > 0.85 * tally.voc_seconds
-    ):
+    is_near_voc = tally.volt_seconds > 0.85 * tally.voc_seconds
+    if is_near_voc and (efficiency_percent or 100) < 98 and not device.no_tracking:
         yield "The device stayed near Voc. If it limits its power, as with a full battery, that is the cause."
     if efficiency_percent is not None and efficiency_percent >= 100.005:
         yield "The score is above 100 % because the supply gave more than the curve. The ± covers that."

@@ -6,6 +6,7 @@ from typing import NamedTuple
 from msgspec.structs import replace
 
 from pvemu.scoring import thresholds as rule
+from pvemu.scoring.sweeps import SweepWatch
 from pvemu.scoring.tally import Tally
 
 
@@ -15,21 +16,21 @@ class Evidence(NamedTuple):
     """The tracker's: infinite if there is no tracker, and None if nothing shows it."""
     slope_per_s: float
     """Of the available power, as a share of it."""
-    pause_s: float
-    """The time for which missed deadlines kept the loop from answering."""
     has_paused: bool
     """Whether the ramp has lately stood still for long enough to turn back a tracker that runs away."""
     has_blip: bool
     """Whether the voltage jumped and came back, as when the device opens its input for a moment."""
-    sweep_speed: float
-    sweep_cost_s: float
     is_sweeping: bool
+    sweeps: SweepWatch
 
 
 def with_doubts(span: Tally, seen: Evidence) -> Tally:
-    loss_j, available_j = span.loss_j, span.available_energy_j
-    late = min(seen.sweep_speed * seen.delay_s / rule.SWEEP_LAG, 1.0) ** 2 if seen.sweep_speed else 0.0
-    span = replace(span, explained_loss_j=loss_j, shifted_sweep_j_s=late * seen.sweep_cost_s * available_j)
+    loss_j, available_j, emulation = span.loss_j, span.available_energy_j, span.findings.emulation
+    span = replace(span, explained_loss_j=loss_j)
+    if span.limited_s or span.self_limited_s or emulation == "curve":
+        return replace(span, cut_doubt_j=loss_j if span.limited_s else 0.0)
+    late = min(seen.sweeps.speed * seen.delay_s / rule.SWEEP_LAG, 1.0) ** 2 if seen.sweeps.speed else 0.0
+    span = replace(span, shifted_sweep_j_s=late * seen.sweeps.cost_s * available_j)
     if seen.is_sweeping:
         return replace(span, sweep_doubt_j=late * loss_j)
     if span.energy_j < rule.NO_CURRENT * available_j:
@@ -38,13 +39,12 @@ def with_doubts(span: Tally, seen: Evidence) -> Tally:
     if seen.period_s is None:  # in a blip, the supply's capacitor takes the current, and no loss shows
         hidden_j = available_j * min(seen.delay_s / span.lit_s, 1.0) * seen.has_blip
         return replace(span, explained_loss_j=min(loss_j - max(flattery_j, hidden_j), 0.0))
-    delays = seen.period_s / seen.delay_s if math.isfinite(seen.period_s) else math.inf
+    delays = seen.period_s / seen.delay_s if seen.delay_s and math.isfinite(seen.period_s) else math.inf
     if delays < rule.DELAYS_PER_PERIOD:
         least_j = flattery_j if delays > 1 else rule.FLATTERY * available_j  # it never sees the slope
         return replace(span, delay_doubt_j=max(loss_j, least_j))
-    # The share of the supply's answer that is missing when the tracker measures. A pause withholds all of it.
-    missing = max(math.exp(1 - delays), min(seen.pause_s / seen.period_s, 1.0))
-    is_uneven = delays < rule.DELAYS_PER_PERIOD_ON_RAMPS or seen.has_paused
+    missing = math.exp(1 - delays)  # the share of the supply's answer, when the tracker measures
+    paused = 0.0 if emulation == "covered" else min(math.sqrt(span.square_gaps_s2) / seen.period_s, 1.0)
     other_j = min(span.other_peak_loss_j, loss_j)  # a sweep, or the lack of one, chose the peak
-    doubt_j = missing * (loss_j - other_j) + flattery_j * is_uneven
+    doubt_j = max(missing, paused) * (loss_j - other_j) + (1.0 if seen.has_paused else missing) * flattery_j
     return replace(span, delay_doubt_j=doubt_j, sweep_doubt_j=late * other_j)

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from typing import Literal
 
 import msgspec
+from msgspec.structs import replace
 
 from pvemu.scoring import advice
 from pvemu.scoring import thresholds as rule
@@ -101,18 +102,16 @@ def _graded(tally: Tally, parts: dict[str, float]) -> tuple[Fidelity, str]:
 def channel_score(tally: Tally) -> Score:
     """One channel's own, without the output meter, which sees all inputs together."""
     available_j, findings, is_lit = tally.available_energy_j, tally.findings, tally.lit_s > 0
-    is_limited = tally.self_limited_s > rule.GOOD_POINTS / 100 * tally.duration_s
     efficiency = distance = None
     parts: dict[str, float] = {}
     fidelity: Fidelity = "unknown"
     gap_j = _input_gap_j(tally)
     cause: str = "dark" if available_j <= 0 else findings.emulation
     energy_j = tally.energy_j + (gap_j or 0.0)
-    if cause in ("dark", "peak", "lost"):
-        is_limited = False
-    elif is_limited:
+    has_curve = cause not in ("dark", "peak", "lost")
+    if is_limited := has_curve and tally.self_limited_s > rule.GOOD_POINTS / 100 * tally.duration_s:
         cause = "self_limited"
-    else:
+    elif has_curve:
         efficiency = 100 * (energy_j + tally.ripple_shown_j - tally.ripple_loss_j) / available_j
         distance = 100 * math.sqrt(max(tally.weighted_square_distance_j, 0.0) / available_j)
         parts = uncertainty_parts(tally)
@@ -157,10 +156,8 @@ def score(tallies: Sequence[Tally], names: Sequence[str] = (), has_meter: bool =
             f"The output meter gave {conversion:.4g} % of the input, so it is not used. Check --meter-scale."
         )
     else:
-        return msgspec.structs.replace(joint, ac_energy_wh=out_wh, conversion_efficiency_percent=conversion)
-    return msgspec.structs.replace(
-        joint, ac_energy_wh=out_wh if metered else None, doubts=(*joint.doubts, doubt)
-    )
+        return replace(joint, ac_energy_wh=out_wh, conversion_efficiency_percent=conversion)
+    return replace(joint, ac_energy_wh=out_wh if metered else None, doubts=(*joint.doubts, doubt))
 
 
 def _joined(apart: Sequence[Score], names: Sequence[str]) -> Score:
@@ -168,9 +165,8 @@ def _joined(apart: Sequence[Score], names: Sequence[str]) -> Score:
     available_wh = sum(own.available_energy_wh for own in lit)
 
     def mean(values: Sequence[float | None], power: int = 1) -> float | None:
-        known = [
-            v**power * own.available_energy_wh for v, own in zip(values, lit, strict=True) if v is not None
-        ]
+        pairs = zip(values, lit, strict=True)
+        known = [v**power * own.available_energy_wh for v, own in pairs if v is not None]
         return float((sum(known) / available_wh) ** (1 / power)) if lit and len(known) == len(lit) else None
 
     def labelled(field: str) -> tuple[str, ...]:

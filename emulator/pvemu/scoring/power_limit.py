@@ -18,8 +18,8 @@ class LimitWatch:
         """Takes each batch's means, and returns whether the device is at its limit."""
         has_room = rule.NEAR_VOC * available_w < power_w < (1 - rule.LIMIT_BAND) * available_w
         miss = power_w / self._mean_w - 1 if self._mean_w > 0 else math.inf
-        if has_room and miss < -rule.LIMIT_BAND and (self._dips + 1) * 4 < self._count:
-            self._dips += 1  # a tracker that finds no slope under the limit wanders off now and then
+        if has_room and miss < -rule.LIMIT_BAND and self._dips + 1 < rule.LIMIT_DIPS * self._count:
+            self._dips += 1
             return False
         if not has_room or abs(miss) > rule.LIMIT_BAND:
             self._begin(power_w, available_w)
@@ -32,7 +32,4 @@ class LimitWatch:
             self.limit_w = self._mean_w
         elif power_w > (1 + rule.LIMIT_SWING) * self.limit_w:
             self.limit_w = 0.0
-        is_limited = has_room and abs(power_w - self.limit_w) < 2 * rule.LIMIT_BAND * self.limit_w
-        if is_limited:  # the limit of a battery that is filling falls slowly
-            self.limit_w += (power_w - self.limit_w) / 8
-        return is_limited
+        return has_room and abs(power_w - self.limit_w) < 2 * rule.LIMIT_BAND * self.limit_w

@@ -8,6 +8,7 @@ from pvemu.model.curve import Curve
 from pvemu.scoring.tally import Tally
 
 _PHASES = [math.cos(math.pi * (n + 0.5) / 4) for n in range(4)]
+_SHIFTS = (0.0, 0.15, 0.3)  # of the swing. Ripple lowers the best voltage, and a tracker finds that
 
 
 def ripple_loss_w(curve: Curve, voltage_v: float, farads: float, grid_hz: float) -> float:
@@ -15,8 +16,12 @@ def ripple_loss_w(curve: Curve, voltage_v: float, farads: float, grid_hz: float)
     current_a, nudge_v = max(curve.current(voltage_v), 0.0), 0.001 * curve.voc
     siemens = (curve.current(voltage_v - nudge_v) - current_a) / nudge_v
     swing_v = current_a / math.hypot(4 * math.pi * grid_hz * farads, siemens)
-    volts = (min(max(voltage_v + swing_v * phase, 0.0), curve.voc) for phase in _PHASES)
-    return max(voltage_v * current_a - sum(v * curve.current(v) for v in volts) / len(_PHASES), 0.0)
+    losses_w = []
+    for centre_v in (voltage_v - shift * swing_v for shift in _SHIFTS):
+        volts = (min(max(centre_v + swing_v * phase, 0.0), curve.voc) for phase in _PHASES)
+        if centre_v == voltage_v or centre_v * curve.current(centre_v) < voltage_v * current_a:  # at the peak
+            losses_w.append(voltage_v * current_a - sum(v * curve.current(v) for v in volts) / len(_PHASES))
+    return max(min(losses_w), 0.0)
 
 
 def swing_loss_j(span: Tally, curve: Curve) -> float:

@@ -2,7 +2,7 @@
 
 import math
 from array import array
-from collections import deque
+from bisect import bisect
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -11,8 +11,9 @@ import numpy as np
 from pvemu.model.curve import Floats
 from pvemu.scoring import thresholds as rule
 
-_WINDOW, _BLOCKS = 512, 16
-_AVERAGES = (1, 4, 16, 64)  # ticks in each value of a window
+# Sizes of the search, which only proposes a period. Each batch must then confirm it.
+_WINDOW, _BLOCKS, _BINS = 512, 16, 8
+_AVERAGES = (1, 3, 9, 27, 81)  # ticks in each value of a window
 
 
 class Steps(NamedTuple):
@@ -23,15 +24,13 @@ class Steps(NamedTuple):
 def find_steps(volts: Floats, spacing_s: float, refresh_s: float) -> Steps | None:
     """The longest period at which the voltage moves briefly and then rests, in evenly spaced readings."""
     count = (len(volts) - 1) // _BLOCKS * _BLOCKS
-    if count <= 0:
-        return None
     volts = volts[-count - 1 :]
     moves = (np.diff(volts) ** 2).reshape(_BLOCKS, -1)
     totals = moves.sum(axis=1, keepdims=True)
-    if len(busy := np.sort(totals[totals > 0])) < rule.FEWEST_STEPS:
+    if len(busy := totals[totals > 0]) < rule.FEWEST_STEPS:
         return None
-    moves /= np.maximum(totals, busy[len(busy) // 2])  # so that one large move counts no more than a step
-    size = 8 * _WINDOW
+    moves /= np.maximum(totals, np.median(busy))  # so that one large move counts no more than a step
+    size = _BINS * _WINDOW
     spectrum = np.fft.rfft(moves.ravel(), size) / moves.sum()
     cycle = size / count  # the lines from one cycle in the window to the next
     lowest = math.ceil(1.5 * cycle)
@@ -48,23 +47,18 @@ def find_steps(volts: Floats, spacing_s: float, refresh_s: float) -> Steps | Non
     rests = np.arange(first_rest, count, period).astype(int)
     size_v = np.quantile(np.abs(np.diff(volts[rests])), 0.7)
     swing_v = np.quantile(np.maximum.reduceat(volts, rests) - np.minimum.reduceat(volts, rests), 0.7)
-    # An oscillation is regular too, but it ends each period where it began.
-    return Steps(period * spacing_s, float(size_v)) if size_v > swing_v / 3 else None
+    return Steps(period * spacing_s, float(size_v)) if size_v > rule.LASTING * swing_v else None
 
 
 class StepWatch:
     """Finds steps in the recent readings, and checks in each batch that they still explain the voltage."""
 
     def __init__(self, tick_s: float, refresh_s: float) -> None:
-        self._tick_s, self._refresh_s = tick_s, max(refresh_s, tick_s)
-        self._forget()
-
-    def _forget(self) -> None:
         self.steps: Steps | None = None
+        self._tick_s, self._refresh_s = tick_s, refresh_s
+        self._due_s = self._stepped_s = self._neared_s = -math.inf
+        self._least_gap_v, self._has_arrived, self.has_walked_away = math.inf, False, False
         self.drop_readings()
-        self._means: deque[tuple[float, float]] = deque()
-        self._due_s = self._moved_s = self._neared_s = -math.inf
-        self._rest_v, self._least_gap_v, self._has_arrived, self.has_walked_away = 0.0, math.inf, False, False
 
     def drop_readings(self) -> None:
         self._times_s, self._volts = array("d"), array("d")
@@ -73,46 +67,54 @@ class StepWatch:
         self, times_s: Sequence[float], volts: Sequence[float], peak_v: float, least_v: float, is_steady: bool
     ) -> bool:
         """Whether `steps` account for where the device is. `least_v` is the smallest step that can show."""
-        now_s, mean_v = times_s[-1], sum(volts) / len(volts)
-        if self.steps and self._is_out_of_reach(self.steps, now_s, mean_v):
-            self._forget()
         self._times_s.extend(times_s)
         self._volts.extend(volts)
+        now_s, gap_v = times_s[-1], abs(sum(volts) / len(volts) - peak_v)
         if now_s >= self._due_s:
-            self._look(least_v)
+            self._search(least_v)
         if not (steps := self.steps):
             return False
-        if max(max(volts) - self._rest_v, self._rest_v - min(volts)) > steps.size_v / 2:
-            self._moved_s, self._rest_v = now_s, volts[-1]
+        moved, is_in_phase = self._latest_moves(steps, now_s - times_s[0])
+        if is_in_phase and moved > 1 / rule.REACH:
+            self._stepped_s = now_s
+        elif moved > rule.REACH:
+            self._stepped_s, self._least_gap_v, self._has_arrived = -math.inf, math.inf, False
         # While it still nears the peak, its loss depends on where it began, which the supply may have caused.
-        if (gap_v := abs(mean_v - peak_v)) < self._least_gap_v - steps.size_v / 2:
+        if gap_v < self._least_gap_v - steps.size_v / rule.REACH or not is_steady:  # a ramp may hold it up
             self._least_gap_v, self._neared_s = gap_v, now_s
-        elif not is_steady:
-            self._least_gap_v, self._neared_s = max(self._least_gap_v, gap_v), now_s  # a ramp may hold it up
         # On the curve that is assumed, no tracker walks away from the peak in steady irradiance.
-        self.has_walked_away = gap_v > self._least_gap_v + 2 * rule.REACH * steps.size_v
-        self._has_arrived |= gap_v < steps.size_v or now_s - self._neared_s > 2 * steps.period_s
-        is_recent = now_s - self._moved_s <= rule.MEMORY_PERIODS * steps.period_s
-        return self._has_arrived and is_recent and not self.has_walked_away
+        self.has_walked_away = gap_v > self._least_gap_v + rule.REACH**2 * steps.size_v
+        self._has_arrived |= gap_v < steps.size_v or now_s - self._neared_s > rule.REACH * steps.period_s
+        is_recent = now_s - self._stepped_s <= rule.MEMORY_PERIODS * steps.period_s
+        rests_at_peak = moved < 1 / rule.REACH and gap_v < rule.REACH * steps.size_v
+        return self._has_arrived and (is_recent or rests_at_peak) and not self.has_walked_away
 
-    def _look(self, least_v: float) -> None:
-        """Search the readings on several time scales. It takes a millisecond, so it is not done often."""
-        most, tick_s = _WINDOW * _AVERAGES[-1], self._tick_s
+    def _means(self, spacing_s: float, count: int) -> Floats:
+        """The latest mean voltages, evenly spaced, less that of the first reading."""
+        edges_s = self._times_s[-1] - spacing_s * np.arange(count, -1, -1)
+        first = max(bisect(self._times_s, edges_s[0]) - 1, 0)
+        times_s, volts = np.array(self._times_s[first:]), np.array(self._volts[first:])
+        areas = np.cumsum((volts - volts[0]) * np.diff(times_s, prepend=times_s[0]))
+        return np.round(np.diff(np.interp(edges_s, times_s, areas)) / spacing_s, 6)  # so that a rest is flat
+
+    def _search(self, least_v: float) -> None:
+        """On several time scales. It takes a millisecond, so it is not done often."""
+        most = _WINDOW * _AVERAGES[-1]
         del self._times_s[:-most], self._volts[:-most]
-        now_s, seen_s = self._times_s[-1], self._times_s[-1] - self._times_s[0]
-        self._due_s = now_s + max(seen_s / 16, 0.5)
-        grid_s = now_s - tick_s * np.arange(min(int(seen_s / tick_s) + 1, most))[::-1]
-        volts = np.interp(grid_s, np.array(self._times_s), np.array(self._volts))
-        for n in (n for n in _AVERAGES if n <= len(volts)):
-            means = volts[-min(len(volts) // n, _WINDOW) * n :].reshape(-1, n).mean(axis=1)
-            if (steps := find_steps(means, n * tick_s, self._refresh_s)) and steps.size_v > least_v:
+        seen_s = self._times_s[-1] - self._times_s[0]
+        self._due_s = self._times_s[-1] + max(seen_s / _BLOCKS, 0.5)
+        for spacing_s in (n * self._tick_s for n in _AVERAGES if n * self._tick_s * 2 * _BLOCKS < seen_s):
+            means = self._means(spacing_s, min(int(seen_s / spacing_s), _WINDOW))
+            if (steps := find_steps(means, spacing_s, self._refresh_s)) and steps.size_v > least_v:
                 self.steps = steps
                 return
 
-    def _is_out_of_reach(self, steps: Steps, now_s: float, mean_v: float) -> bool:
-        self._means.append((now_s, mean_v))
-        while len(self._means) > 2 and self._means[1][0] <= now_s - 2 * steps.period_s:
-            self._means.popleft()
-        then_s, then_v = self._means[0]
-        step_v = max(steps.size_v, rule.STILL * mean_v)  # many trackers take larger steps far from the peak
-        return abs(mean_v - then_v) > rule.REACH * step_v * max((now_s - then_s) / steps.period_s, 2)
+    def _latest_moves(self, steps: Steps, batch_s: float) -> tuple[float, bool]:
+        """The way in the last period or batch, in steps, and whether it is in phase with those before."""
+        periods, rows = max(math.ceil(batch_s / steps.period_s), 1), int(rule.MEMORY_PERIODS)
+        moves = np.diff(self._means(steps.period_s / _BINS, rows * periods * _BINS + 1)) / steps.size_v
+        squares = (moves**2).reshape(rows, periods, _BINS).mean(axis=1)
+        totals, phasors = squares.sum(axis=1), squares @ np.exp(2j * np.pi * np.arange(_BINS) / _BINS)
+        before = (phasors / np.maximum(totals, 1 / rule.REACH**2))[:-1].sum()
+        way = np.ptp(np.cumsum(moves[-periods * _BINS :]).reshape(periods, _BINS), axis=1).mean()
+        return float(way), (phasors[-1] * before.conjugate()).real > rule.IN_PHASE * totals[-1] * abs(before)

@@ -11,14 +11,14 @@ LONGEST_STAIR_S = 0.2
 
 DELAYS_PER_PERIOD = 2.0
 """The supply answers a step after D, and the tracker then needs as long again to measure the answer."""
-DELAYS_PER_PERIOD_ON_RAMPS = 3.0
-"""On a ramp it compares the size of two changes, not only a sign: one more D takes the answer to 95 %."""
-FLATTERY = 0.1
-"""A loop that is too slow can also help a tracker. A 20 ms hill climber gained 10 points on a ramp."""
-STEEP_RAMP_PER_S = 0.05
-"""The slope of that ramp, as a share of the power. The loss on a ramp goes with the slope squared."""
-PAUSE = 0.2
-"""Of the tracker's period. A longer pause in a ramp turns a tracker back that would have run away."""
+SETTLING_DELAYS, JUMP = 8.0, 0.1
+"""The loop has settled within 0.1 % after so many D. A batch that changes the power by so much is no ramp."""
+FLATTERY, STEEP_RAMP_PER_S = 0.1, 0.05
+"""A slow loop can also help: a 20 ms hill climber gained this share on a ramp of this slope."""
+RUNAWAY = 0.5
+"""Of a step. A ramp that changes the power so much in a period carries a hill climber 2 % under the peak."""
+PAUSE, PAUSE_MEMORY_S = 0.2, 2.5
+"""A pause of this share of a period turns such a tracker back, and it takes some seconds to run off again."""
 
 FEWEST_STEPS = 5
 """Five moves fall in phase by chance once in 25 times (e to the power of -5 × 0.8²)."""
@@ -28,8 +28,10 @@ READINGS_PER_STEP = 2.5
 """Two readings a period are the Nyquist limit, and a step needs a rest after it."""
 SMALLEST_STEP = 0.0005
 """Of Voc. A 12-bit converter cannot step by less than two counts and still measure the result."""
+LASTING = 1 / 3
+"""Of the swing within a period. An oscillation is regular too, but it ends each period where it began."""
 REACH = 2.0
-"""A voltage that moves over twice as fast as the known steps allow is moved by something else."""
+"""A move of over twice a step, or of under half, is not that step. The same holds for periods and swings."""
 MEMORY_PERIODS = 10.0
 """Steps count for this long after the last one. A tracker at the end of its range skips every second."""
 
@@ -37,20 +39,22 @@ NO_CURRENT = 0.01
 """Of the available power. Below it the input is open: a supply's current readback is no more exact."""
 NEAR_VOC = 0.1
 """Of the available power. A fast tracker is driven below it, so nothing seen there counts as evidence."""
-AT_PEAK = 0.01
-"""The loss under which a device is at the peak. A too fast tracker does not stay there."""
+AT_PEAK, PEAK_BATCHES = 0.01, 240
+"""A tracker that is too fast does not stay within this loss. A minute is longer than a runaway on a ramp."""
 STILL = 0.01
 """Of Voc. A load with no tracker moves less than this under a steady curve."""
 
-SWEEP_SPAN = 0.18
-"""Of Voc. A sweep or a Voc sample covers at least the way from the peak to Voc."""
+SWEEP_SPAN, QUICK = 0.18, 0.03
+"""Of Voc. A sweep goes at least from the peak to Voc, and further in a batch than a hill climber does."""
+SWEEP_CALM_S = 3.0
+"""A sweep has ended when the voltage stays near one level for so long. Some pause for 2 s on the way."""
 SWEEP_LAG = 0.015
 """Of Voc. A sweep that moves this far within D finds the peak so far off that it loses 0.3 point."""
 
-LIMIT_BAND = 0.015
-"""A limited power stays this close to its mean, while a tracker's follows the irradiance..."""
-LIMIT_SWING = 0.08
-"""...as it rises and falls by at least this share, which is more than the band's width."""
+LIMIT_BAND, LIMIT_SWING = 0.015, 0.08
+"""A limited power stays this close to its mean, while the available power rises and falls by this share."""
+LIMIT_DIPS = 0.25
+"""Dips for each batch at the limit. A tracker that finds no slope there wanders off now and then."""
 
 CAPACITOR_SHARE = 1 / 3
 """With a covered module, D is this share of C·Vmp/Imp: the device's own voltage loop does the rest."""

@@ -2,7 +2,10 @@
 
 import msgspec
 
-from pvemu.scoring.thresholds import DELAYS_PER_PERIOD, DELAYS_PER_PERIOD_ON_RAMPS
+from pvemu.scoring.thresholds import DELAYS_PER_PERIOD
+from pvemu_core.durations import time_text
+
+DELAYS_ON_RAMPS = 3.0  # from there on, the doubt of the steepest ramp is within that of a fair score
 
 
 class SupplyTiming(msgspec.Struct, frozen=True, kw_only=True):
@@ -24,12 +27,5 @@ class SupplyTiming(msgspec.Struct, frozen=True, kw_only=True):
             f"Fresh readings every {time_text(self.refresh_s)}. A setpoint shows after "
             f"{time_text(self.setpoint_delay_s)}. Trackers with a period of "
             f"{time_text(self.shortest_tracker_period_s)} or more can be scored in steady irradiance, and of "
-            f"{time_text(DELAYS_PER_PERIOD_ON_RAMPS * self.loop_delay_s)} or more on ramps."
+            f"{time_text(DELAYS_ON_RAMPS * self.loop_delay_s)} or more on ramps."
         )
-
-
-def time_text(seconds: float) -> str:
-    """A measured time, with no more digits than it deserves."""
-    if seconds >= 100:
-        return f"{seconds / 60:.3g} min"
-    return f"{float(f'{seconds:.2g}'):g} s" if seconds >= 0.995 else f"{float(f'{1e3 * seconds:.2g}'):g} ms"

@@ -14,8 +14,9 @@ from pvemu.errors import InputError, SafetyTrip
 from pvemu.model.module import Module
 from pvemu.scoring.grader import Fidelity
 from pvemu.scoring.thresholds import CAPACITOR_SHARE, DELAYS_PER_PERIOD
-from pvemu.scoring.timing import SupplyTiming, time_text
+from pvemu.scoring.timing import SupplyTiming
 from pvemu.simulation.sim_settings import SimSettings
+from pvemu_core.durations import time_text
 from pvemu_drivers.errors import InstrumentError
 
 _SHORTEST_PERIOD_S, _SETTLING_STEPS, _FORECAST_STEPS = 0.2, 15, 15
