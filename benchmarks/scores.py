@@ -1,15 +1,20 @@
 """Which devices each class of supply can score: each simulated preset against the ideal supply."""
 
+import io
+import json
 import random
 import subprocess
 import sys
 import tempfile
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import redirect_stderr, redirect_stdout
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from benchmarks.harness import print_table
+from pvemu import Record, Summary
+from pvemu.cli.main import main as command
 from pvemu.procedures.api import run_test
 from pvemu.records.report.results import StepResult
 from pvemu_core.durations import time_text
@@ -17,10 +22,13 @@ from pvemu_core.durations import time_text
 MODULE = "Canadian_Solar_Inc__CS5P_220M"
 PRESETS = ("fast", "bench", "rack", "hobby")
 SLACK_POINTS = 0.3
+TRUSTED = ("good", "fair")
 STEADY = [[0, 800], [24, 800]]
 RAMPS = [[0, 800], [2, 800], [10, 400], [14, 400], [22, 800], [24, 800]]
+DUSK = [[0, 800], [20, 800], [21, 0], [30, 0]]
 Device = Mapping[str, Any]
 """Keys of [sim]."""
+Run = Callable[..., StepResult | Summary]
 
 DEVICES: dict[str, Device] = {
     "2 s": {"tracker_period": 2, "tracker_step": 0.01, "input_bandwidth": 10},
@@ -43,15 +51,15 @@ class Truth(NamedTuple):
     low: float
     high: float
 
-    def verdict(self, step: StepResult, limit_w: float | None = None) -> str:
+    def verdict(self, step: StepResult | Summary, limit_w: float | None = None) -> str:
         """`limit_w` is the power to which the device limits itself."""
         if step.limited_power_w:
             return "right" if limit_w and abs(step.limited_power_w / limit_w - 1) < 0.03 else "WRONG"
-        if limit_w and step.status != "invalid":
-            return "BLAMED"
         score, uncertainty = step.mppt_efficiency_percent, step.uncertainty_points
-        if step.status == "invalid" or score is None or uncertainty is None:
+        if step.fidelity not in TRUSTED or score is None or uncertainty is None:
             return "refused"
+        if limit_w:
+            return "BLAMED"
         return "right" if max(self.low - score, score - self.high) <= uncertainty + SLACK_POINTS else "WRONG"
 
 
@@ -68,11 +76,30 @@ def run_step(points: list[list[int]], sim: Device, settling_s: float = 20.0, **a
     return results.steps[0]
 
 
-def truth(points: list[list[int]], device: Device, phases: int = 8, **arguments: Any) -> Truth:
+def run_resumed(
+    points: list[list[int]], sim: Device, settling_s: float = 20.0, supply: str = "sim"
+) -> Summary:
+    """A plain run that is stopped twice and resumed: after a third of its time, and near its end."""
+    with tempfile.TemporaryDirectory() as folder:
+        bench, weather, end_s = Path(folder, "bench.toml"), Path(folder, "weather.csv"), points[-1][0]
+        keys = "\n".join(f"{key} = {json.dumps(value)}" for key, value in sim.items())
+        bench.write_text(f"[sim]\n{keys}", "utf-8")
+        weather.write_text("time_s,irradiance,cell_temp\n" + "".join(f"{t},{g},45\n" for t, g in points))
+        words = [bench, "--module", MODULE, "--profile", weather, "--supply", supply, "--settle", settling_s]
+        words += ["--out", folder, "--virtual-time", "--no-plot"]
+        for duration_s in (end_s / 3, 0.9 * end_s, end_s):
+            with redirect_stdout(io.StringIO()) as printed, redirect_stderr(io.StringIO()):
+                command(["run", *map(str, words), "--duration", str(duration_s), "--json"])
+            words = ["--resume", json.loads(printed.getvalue())["record"]]
+        return Record(words[1]).summary
+
+
+def truth(
+    points: list[list[int]], device: Device, phases: int = 8, run: Run = run_step, **arguments: Any
+) -> Truth:
     cycle_s = 4 * device.get("tracker_period", 0.2)  # of a hill climber's pattern
     steps = (
-        run_step(points, device, 20 + cycle_s * n / phases, supply="ideal", **arguments)
-        for n in range(phases)
+        run(points, device, 20 + cycle_s * n / phases, supply="ideal", **arguments) for n in range(phases)
     )
     scores = [step.mppt_efficiency_percent or 0.0 for step in steps]
     return Truth(min(scores), max(scores))
@@ -134,25 +161,39 @@ def random_devices(seed: int) -> Iterator[Device]:
         yield device(f"{__file__}:{function.__name__}", 0.02, 0.04)
 
 
-def sweep(points: list[list[int]], device: Device) -> Iterator[tuple[str, str]]:
+def sweep(points: list[list[int]], device: Device, run: Run = run_step) -> Iterator[tuple[str, str]]:
     """The verdict on each class of supply, with the figures behind it. The truth is found only if needed."""
     true = None
     for preset in PRESETS:
-        step, limit_w = run_step(points, {**device, "preset": preset}), device.get("inverter_max_power")
-        if step.status != "invalid" and not (limit_w or true):
-            true = truth(points, device, 3 if points == STEADY else 8)
-        yield (
-            (true or Truth(0, 0)).verdict(step, limit_w),
-            f"{preset} {device}: {step.finding} against {true}",
-        )
+        step, limit_w = run(points, {**device, "preset": preset}), device.get("inverter_max_power")
+        if step.fidelity in TRUSTED and not (limit_w or true):
+            true = truth(points, device, 8 if points == RAMPS else 3, run)
+        found = f"{step.mppt_efficiency_percent} ± {step.uncertainty_points}"
+        yield (true or Truth(0, 0)).verdict(step, limit_w), f"{preset} {device}: {found} against {true}"
+
+
+def sweep_group(seed: int, group: str) -> list[tuple[str, str]]:
+    chosen, points, run = GROUPS[group]
+    devices = list(random_devices(seed))[chosen]
+    return [outcome for device in devices for outcome in sweep(points, device, run)]
+
+
+GROUPS: dict[str, tuple[slice, list[list[int]], Run]] = {
+    "perturb-observe": (slice(0, 4), STEADY, run_step),
+    "incremental-conductance": (slice(4, 8), STEADY, run_step),
+    "global-scan": (slice(8, 12), STEADY, run_step),
+    "fraction-voc": (slice(12, 16), STEADY, run_step),
+    "limits, starts late, sweeps rarely": (slice(16, 19), STEADY, run_step),
+    "changes mode": (slice(19, 22), STEADY, run_step),
+    "ramps": (slice(0, 4), RAMPS, run_step),
+    "resumed": (slice(1, 3), DUSK, run_resumed),
+}
 
 
 def sweep_seeds(seeds: Iterable[int]) -> None:
-    """For seeds other than CI's: python -c "from benchmarks.scores import *; sweep_seeds(range(2, 12))" """
+    """CI's sweep on other seeds: python -c "from benchmarks.scores import *; sweep_seeds(range(2, 12))" """
     for seed in seeds:
-        devices = list(random_devices(seed))
-        cases = [(STEADY, device) for device in devices] + [(RAMPS, d) for d in devices[:4] + devices[16:]]
-        outcomes = [outcome for case in cases for outcome in sweep(*case)]
+        outcomes = [outcome for group in GROUPS for outcome in sweep_group(seed, group)]
         wrong = [text for verdict, text in outcomes if verdict.isupper()]
         print(seed, dict(Counter(verdict for verdict, _ in outcomes)), *wrong, sep="\n  ", flush=True)
 

@@ -6,25 +6,19 @@ import pvemu
 from pvemu.scoring import grader
 
 MODULE = "Canadian_Solar_Inc__CS5P_220M"
-KINDS = {
-    "perturb-observe": slice(0, 4),
-    "incremental-conductance": slice(4, 8),
-    "global-scan": slice(8, 12),
-    "fraction-voc": slice(12, 16),
-    "limits, starts late, sweeps rarely": slice(16, 19),
-    "changes mode": slice(19, 22),
-}
+GROUPS = [
+    *("perturb-observe", "incremental-conductance", "global-scan", "fraction-voc"),
+    *("limits, starts late, sweeps rarely", "changes mode", "ramps", "resumed"),
+]
 
 
-@pytest.mark.parametrize(
-    ("kind", "light"), [*((kind, "STEADY") for kind in KINDS), ("perturb-observe", "RAMPS")]
-)
-def test_no_trusted_score_is_wrong(scores, kind, light):
-    devices = list(scores.random_devices(seed=1))[KINDS[kind]]
-    outcomes = [outcome for device in devices for outcome in scores.sweep(getattr(scores, light), device)]
+@pytest.mark.parametrize("kind", GROUPS)
+def test_no_trusted_score_is_wrong(scores, kind):
+    assert list(scores.GROUPS) == GROUPS
+    outcomes = scores.sweep_group(1, kind)
     assert [case for verdict, case in outcomes if verdict in ("WRONG", "BLAMED")] == []
-    # Only the fastest supply scores a scanner, or a tracker with a fast mode.
-    fewest = 3 if kind in ("global-scan", "changes mode") else 4
+    # Only the fastest supply scores a scanner, or a tracker with a fast mode. Two devices are resumed.
+    fewest = {"global-scan": 3, "changes mode": 3, "resumed": 2}.get(kind, 4)
     assert sum(verdict == "right" for verdict, _ in outcomes) >= fewest
 
 

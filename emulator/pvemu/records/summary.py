@@ -92,4 +92,6 @@ def ripple_note(losses_points: Iterable[float | None], channels: Sequence[Channe
     if any(points is not None for points in losses_points):
         return "The ripple loss is computed from the stated capacitor, and included."
     is_ideal = all(facts.driver == "ideal" for facts in channels)  # it has the simulated device's own ripple
-    return "" if is_ideal else "Ripple loss is left out (see --device-capacitance)."
+    return (
+        "" if is_ideal else "Ripple loss is left out (for a single-phase inverter, see --device-capacitance)."
+    )

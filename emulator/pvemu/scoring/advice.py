@@ -105,7 +105,8 @@ def observations(tally: Tally, efficiency_percent: float | None, input_gap_j: fl
         takes = time_text(device.sweep_duration_s)
         yield f"It swept the curve {when}. A sweep takes {takes} and loses {device.sweep_cost_wh:.2g} Wh."
     is_near_voc = tally.volt_seconds > 0.85 * tally.voc_seconds
-    if is_near_voc and (efficiency_percent or 100) < 98 and not device.no_tracking:
+    is_explained = device.no_tracking or tally.changing_s or tally.other_peak_loss_j > 0
+    if is_near_voc and (efficiency_percent or 100) < 98 and not is_explained:
         yield "The device stayed near Voc. If it limits its power, as with a full battery, that is the cause."
     if efficiency_percent is not None and efficiency_percent >= 100.005:
         yield "The score is above 100 % because the supply gave more than the curve. The ± covers that."
