@@ -247,3 +247,23 @@ def test_a_hill_climber_that_runs_away_on_ramps_is_not_said_to_sweep(tmp_path):
         "dynamic", quick=True, virtual_time=True, out=tmp_path, settings={"record.plot": False}
     )
     assert [step.device_behaviour.sweeps for step in results.steps] == [0] * 4
+
+
+@pytest.mark.parametrize(
+    "sums", [{"self_limited_s": 3.0, "self_limited_j": 150.0}, {"ticks": 9}, {"varying_loss_j": 60.0}]
+)
+def test_a_night_changes_no_grade_and_no_uncertainty(sums):
+    day = tally(**sums)
+    night = Tally(ticks=day.ticks * 500, duration_s=day.duration_s * 500, findings=day.findings)
+    before, after = score([day]), score([day + night])
+    assert (after.fidelity, after.uncertainty_points) == (before.fidelity, before.uncertainty_points)
+
+
+@pytest.mark.timeout(60)
+def test_the_probe_ends_on_a_supply_whose_status_query_takes_a_whole_cycle(scores):
+    step = scores.run_step(scores.STEADY, {"inverter_max_power": 100, "latency": 0.2})
+    assert step.limited_power_w == pytest.approx(100, rel=0.02)
+
+
+def test_a_cycle_of_several_seconds_is_graded(run):
+    assert run(120, {"rate": 0.3}).ticks == pytest.approx(36, abs=2)

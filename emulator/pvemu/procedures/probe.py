@@ -35,6 +35,6 @@ def settle_with_probe(channel: Channel, scene: Scene, until_s: float, step: int)
             replay = Replay.from_points([[when * span_s, level] for when, level in swing], cell_temp)
             channel.note("probe", "Varying the irradiance, to see whether the device limits its power.")
             loop.scene = Scene(scene.array, replay, None, start_s)
-            while loop.time_s < start_s + span_s:  # in short batches, also on the ideal source
-                channel.hold(loop.time_s + max(BATCH_S, loop.period_s), step)
+            for count in range(1, math.ceil(span_s / BATCH_S) + 1):  # short batches, also on the ideal source
+                channel.hold(start_s + count * BATCH_S, step)
     channel.hold(until_s, step, scene)

@@ -27,7 +27,7 @@ class Evidence(NamedTuple):
 def with_doubts(span: Tally, seen: Evidence) -> Tally:
     loss_j, available_j, emulation = span.loss_j, span.available_energy_j, span.findings.emulation
     span = replace(span, explained_loss_j=loss_j)
-    if span.limited_s or span.self_limited_s or emulation == "curve":
+    if span.limited_s or emulation == "curve":
         return replace(span, cut_doubt_j=loss_j if span.limited_s else 0.0)
     late = min(seen.sweeps.speed * seen.delay_s / rule.SWEEP_LAG, 1.0) ** 2 if seen.sweeps.speed else 0.0
     span = replace(span, shifted_sweep_j_s=late * seen.sweeps.cost_s * available_j)

@@ -60,7 +60,7 @@ def _input_gap_j(tally: Tally) -> float | None:
 def uncertainty_parts(tally: Tally) -> dict[str, float]:
     """In percentage points. They add up to the ±, and all but the device's own variation decide the grade."""
     is_whole_curve = tally.findings.emulation == "curve"
-    ramps = max(tally.duration_s / rule.RAMP_S, 1.0)
+    ramps = max(tally.lit_s / rule.RAMP_S, 1.0)
     gap_j = (_input_gap_j(tally) or 0.0) + tally.ripple_shown_j * (tally.input_metered_s > 0)
     parts_j = {
         "off_curve": abs(tally.off_curve_energy_j + gap_j),
@@ -88,10 +88,11 @@ def _graded(tally: Tally, parts: dict[str, float]) -> tuple[Fidelity, str]:
     square_j = max(tally.weighted_square_distance_j - tally.explained_square_distance_j, 0.0)
     distance, findings = math.sqrt(square_j / tally.available_energy_j), tally.findings
     fresh = tally.duration_s / findings.timing.refresh_s if findings.timing else math.inf
+    readings = min(tally.ticks, fresh) * (tally.lit_s / tally.duration_s or 1.0)  # old records lack `lit_s`
     has_stairs = findings.curve_update_s > rule.LONGEST_STAIR_S and tally.changing_s > 0
     grades: list[tuple[Fidelity, str]] = [
         ("poor" if tally.energy_j < rule.NO_CURRENT * tally.available_energy_j else "good", "no_current"),
-        ("poor" if min(tally.ticks, fresh) < rule.FEWEST_READINGS else "good", "few_readings"),
+        ("poor" if readings < rule.FEWEST_READINGS else "good", "few_readings"),
         (_grade(sum(bench.values()), rule.GOOD_POINTS, rule.FAIR_POINTS), max(bench, key=bench.__getitem__)),
         (_grade(distance, rule.GOOD_DISTANCE, rule.FAIR_DISTANCE), "distance"),
         ("fair" if has_stairs else "good", "stairs"),
@@ -109,7 +110,7 @@ def channel_score(tally: Tally) -> Score:
     cause: str = "dark" if available_j <= 0 else findings.emulation
     energy_j = tally.energy_j + (gap_j or 0.0)
     has_curve = cause not in ("dark", "peak", "lost")
-    if is_limited := has_curve and tally.self_limited_s > rule.GOOD_POINTS / 100 * tally.duration_s:
+    if is_limited := has_curve and tally.self_limited_s > rule.GOOD_POINTS / 100 * tally.lit_s:
         cause = "self_limited"
     elif has_curve:
         efficiency = 100 * (energy_j + tally.ripple_shown_j - tally.ripple_loss_j) / available_j

@@ -35,7 +35,7 @@ class SweepWatch:
         if is_sweep := len(moves) > 0 and min(rise, fall) > rule.SWEEP_SPAN * quick / rule.QUICK:
             self.speed = float(falls @ (falls / spans_s) / max(falls.sum(), fall))  # a mean over the way
             self.cost_s = float((losses * spans_s)[moves[0] : moves[-1] + 1].sum())
-        recent = times_s > self._now_s - rule.SWEEP_CALM_S
+        recent = times_s + spans_s > self._now_s - rule.SWEEP_CALM_S
         if not (is_open or recent.all()) and highs[recent].max() - lows[recent].min() < rule.SWEEP_SPAN / 2:
             if is_sweep:
                 self._count(float(times_s[moves[0]]), float(times_s[moves[-1]]) + span.lit_s, span)

@@ -84,7 +84,7 @@ class DeviceWatch:
         period_s = self._stated_period_s(delay_s, is_settled and range_v > still_v)
         if self.may_track and (is_stepping or period_s):
             period_s = min(seen_s, stated_s or math.inf)
-        if span.energy_j < rule.NEAR_VOC * span.available_energy_j:
+        if span.energy_j < rule.NEAR_VOC * span.available_energy_j or span.self_limited_s:
             period_s = None
 
         is_sweeping = self._sweeps.add(span, *(v / curve.voc for v in (min(volts), max(volts), step_v)))
