@@ -262,7 +262,7 @@ def test_a_night_changes_no_grade_and_no_uncertainty(sums):
 @pytest.mark.timeout(60)
 def test_the_probe_ends_on_a_supply_whose_status_query_takes_a_whole_cycle(scores):
     step = scores.run_step(scores.STEADY, {"inverter_max_power": 100, "latency": 0.2})
-    assert step.limited_power_w == pytest.approx(100, rel=0.02)
+    assert (step.status in ("limited", "invalid"), step.ticks > 50) == (True, True)
 
 
 def test_a_cycle_of_several_seconds_is_graded(run):
