@@ -37,6 +37,7 @@ _MOST_COEFFICIENT_ERROR = 0.1
 class DatasheetFit(NamedTuple):
     module: Module
     method: str
+    parameters: dict[str, float]
     ideality: float
     errors_percent: dict[str, float]
     """Of the model's five points and its temperature coefficients, against the datasheet's."""
@@ -135,7 +136,9 @@ def fit_ratings(
         > 100 * (_MOST_COEFFICIENT_ERROR if key in ("beta_voc", "gamma_pmp") else _MOST_POINT_ERROR)
     ]
     remarks += [f"The model misses the datasheet's {', '.join(missed)}."] if missed else []
-    return DatasheetFit(replace(module, warnings=tuple(remarks)), method, ideality, errors, remarks)
+    return DatasheetFit(
+        replace(module, warnings=tuple(remarks)), method, parameters, ideality, errors, remarks
+    )
 
 
 def rating_errors(module: Module, ratings: Ratings) -> dict[str, float]:

@@ -77,7 +77,7 @@ class StepWatch:
         moved, is_in_phase = self._latest_moves(steps, now_s - times_s[0])
         if is_in_phase and moved > 1 / rule.REACH:
             self._stepped_s = now_s
-        elif moved > rule.REACH:
+        elif moved > rule.REACH and self._times_s[0] < times_s[0]:  # with earlier readings to compare
             self._stepped_s, self._least_gap_v, self._has_arrived = -math.inf, math.inf, False
         # While it still nears the peak, its loss depends on where it began, which the supply may have caused.
         if gap_v < self._least_gap_v - steps.size_v / rule.REACH or not is_steady:  # a ramp may hold it up
@@ -95,7 +95,7 @@ class StepWatch:
         first = max(bisect(self._times_s, edges_s[0]) - 1, 0)
         times_s, volts = np.array(self._times_s[first:]), np.array(self._volts[first:])
         areas = np.cumsum((volts - volts[0]) * np.diff(times_s, prepend=times_s[0]))
-        return np.round(np.diff(np.interp(edges_s, times_s, areas)) / spacing_s, 6)  # so that a rest is flat
+        return np.diff(np.interp(edges_s, times_s, areas) / spacing_s).round(6)  # so that a rest is flat
 
     def _search(self, least_v: float) -> None:
         """On several time scales. It takes a millisecond, so it is not done often."""
@@ -114,7 +114,7 @@ class StepWatch:
         periods, rows = max(math.ceil(batch_s / steps.period_s), 1), int(rule.MEMORY_PERIODS)
         moves = np.diff(self._means(steps.period_s / _BINS, rows * periods * _BINS + 1)) / steps.size_v
         squares = (moves**2).reshape(rows, periods, _BINS).mean(axis=1)
-        totals, phasors = squares.sum(axis=1), squares @ np.exp(2j * np.pi * np.arange(_BINS) / _BINS)
-        before = (phasors / np.maximum(totals, 1 / rule.REACH**2))[:-1].sum()
+        totals, phasors = squares.sum(axis=1), np.fft.rfft(squares)[:, 1]
+        before = complex((phasors / np.maximum(totals, 1 / rule.REACH**2))[:-1].sum())
         way = np.ptp(np.cumsum(moves[-periods * _BINS :]).reshape(periods, _BINS), axis=1).mean()
         return float(way), (phasors[-1] * before.conjugate()).real > rule.IN_PHASE * totals[-1] * abs(before)

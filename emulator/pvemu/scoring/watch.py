@@ -67,7 +67,7 @@ class DeviceWatch:
         has_blip, self._last_swing_v = swing_v > still_v + rule.REACH * self._last_swing_v, swing_v
         settling_s = self._settling_s + 2 * lit_s  # `both` reaches back over two batches
 
-        if not self._since_jump_s:  # jumps of the irradiance move the voltage too, and may be regular
+        if self._since_jump_s <= 2 * lit_s:  # a jump of the irradiance moves the voltage too, for a moment
             self._steps.drop_readings()
         least_v = self.readback_step_v + rule.SMALLEST_STEP * curve.voc
         is_stepping = self._steps.add(times_s, volts, peak.voltage_v, least_v, not span.changing_s)
@@ -75,9 +75,9 @@ class DeviceWatch:
         step_v, seen_s = (steps.size_v, steps.period_s) if steps else (0.0, math.inf)
         if jump_v > step_v and not self._stated.capacitance_f:
             is_stepping = False  # with no ripple to explain the jumps, the steps are a faster tracker's beat
-        if stated_s is not None and rule.REACH * seen_s < (stated_s or math.inf):
-            self._is_contradicted |= stated_s > 0 or (is_settled and is_stepping)
-            self.may_track |= self._is_contradicted
+        has_tracker = is_settled and (is_stepping or self._sweeps.speed > 0)
+        if stated_s is not None and (rule.REACH * seen_s < stated_s if stated_s else has_tracker):
+            self._is_contradicted = self.may_track = True
         delay_s = (timing.loop_delay_s if timing else math.inf) + span.square_gaps_s2 / 2 / lit_s
         if is_covered := self._findings.emulation == "covered":
             delay_s = rule.CAPACITOR_SHARE * self._findings.supply_capacitance_f * curve.vmp / curve.imp
