@@ -95,7 +95,7 @@ class StepWatch:
         first = max(bisect(self._times_s, edges_s[0]) - 1, 0)
         times_s, volts = np.array(self._times_s[first:]), np.array(self._volts[first:])
         areas = np.cumsum((volts - volts[0]) * np.diff(times_s, prepend=times_s[0]))
-        return np.diff(np.interp(edges_s, times_s, areas) / spacing_s).round(6)  # so that a rest is flat
+        return np.asarray(np.diff(np.interp(edges_s, times_s, areas) / spacing_s).round(6))  # a rest is flat
 
     def _search(self, least_v: float) -> None:
         """On several time scales. It takes a millisecond, so it is not done often."""
