@@ -35,12 +35,12 @@ from pvemu.safety.limits import TerminalWatch
 from pvemu.safety.output import SupplyOutput, clear_old_trip
 from pvemu.scoring.steps import find_steps
 from pvemu.scoring.tally import Findings, Tally
+from pvemu.scoring.thresholds import SETTLING_DELAYS
 from pvemu.scoring.timing import SupplyTiming
 from pvemu.scoring.watch import DeviceWatch
 from pvemu_drivers.interfaces import ArraySimulator, StreamingSupply
 
 _IDEAL_BATCH_S = 2.0
-_DELAYS_TO_SETTLE = 8
 
 
 @dataclass(frozen=True)
@@ -306,7 +306,7 @@ class Channel:
         options, spent_s = self._options, self.instruments.clock.now() - began_s
         if options.settle is not None:
             return options.soft_start + max(options.settle, spent_s)
-        answer_s = _DELAYS_TO_SETTLE * self.timing.loop_delay_s if self.timing else 0.0
+        answer_s = SETTLING_DELAYS * self.timing.loop_delay_s if self.timing else 0.0
         return options.soft_start + max(min(max(0.4, 20 * self.loop.period_s), 3.0), spent_s + answer_s)
 
     def _start_law(
