@@ -12,6 +12,7 @@ GROUPS = [
 ]
 
 
+@pytest.mark.timeout(600)  # a group takes up to a minute of CPU time, and the cores are shared
 @pytest.mark.parametrize("kind", GROUPS)
 def test_no_trusted_score_is_wrong(scores, kind):
     assert list(scores.GROUPS) == GROUPS
