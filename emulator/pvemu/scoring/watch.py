@@ -29,11 +29,15 @@ class DeviceWatch:
         self._refresh_s = max(timing.refresh_s if timing else 0.0, self._tick_s)
         self._settling_s = rule.SETTLING_DELAYS * (timing.loop_delay_s if timing else self._tick_s)
         self._steps, self._sweeps = StepWatch(self._tick_s, self._refresh_s), SweepWatch()
-        self._limit, self._is_contradicted, self.may_track = LimitWatch(), False, self._stated.period_s != 0
+        self._limit, self._is_contradicted = LimitWatch(), False
         self._last_volts: Sequence[float] = ()
         self._at_peak: deque[bool] = deque(maxlen=rule.PEAK_BATCHES)
         self._last_w = self._last_swing_v = self._pause_s = 0.0
         self._lit_s = self._steady_s = self._since_jump_s = 0.0
+
+    @property
+    def may_track(self) -> bool:
+        return self._stated.period_s != 0 or self._is_contradicted
 
     def weigh(self, span: Tally, curve: Curve, times_s: Sequence[float], volts: Sequence[float]) -> Tally:
         """The batch's tally, with its doubts."""
@@ -77,7 +81,7 @@ class DeviceWatch:
             is_stepping = False  # with no ripple to explain the jumps, the steps are a faster tracker's beat
         has_tracker = is_settled and (is_stepping or self._sweeps.speed > 0)
         if stated_s is not None and (rule.REACH * seen_s < stated_s if stated_s else has_tracker):
-            self._is_contradicted = self.may_track = True
+            self._is_contradicted = True
         delay_s = (timing.loop_delay_s if timing else math.inf) + span.square_gaps_s2 / 2 / lit_s
         if is_covered := self._findings.emulation == "covered":
             delay_s = rule.CAPACITOR_SHARE * self._findings.supply_capacitance_f * curve.vmp / curve.imp
