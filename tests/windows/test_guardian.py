@@ -1,7 +1,6 @@
 """The output goes off when Windows kills, freezes or logs off the loop."""
 
 import ctypes
-import subprocess
 import time
 from contextlib import contextmanager
 from ctypes import wintypes
@@ -30,14 +29,15 @@ with pvemu.Emulator(module=module, irradiance=500, supply=supply, rate=2, settin
 
 
 def start_loop(start, supply, resource=None, **options):
-    return start("-c", SCRIPT, MODULE, resource or supply.resource, stderr=subprocess.DEVNULL, **options)
+    return start("-c", SCRIPT, MODULE, resource or supply.resource, **options)
 
 
 def pid_once_on(process, supply):
-    pid = int(process.stdout.readline())
+    pid = process.stdout.readline()
+    assert pid, process.stderr.read()
     wait_for(lambda: supply.readings or process.poll() is not None, 180)
     assert supply.is_on
-    return pid
+    return int(pid)
 
 
 @contextmanager
