@@ -22,8 +22,12 @@ _LARGE = 0.02  # an error that neither ripple nor a tracker's usual step explain
 _LONGEST_MOVE = 0.03  # longer ones count as this, or one transient would outweigh all that follows
 _MEMORY = 0.75  # what is left of the load's estimate after one delay of learning
 _SOFT = 4.0  # a load with a higher R gets voltage regulation, until R falls to half of this
+_STIFF = 0.5  # a load that has oscillated under current regulation must show an R as low as this
+_FAR = 0.06  # further from the curve than the ripple of a small capacitor reaches
+_STEEPEST = 2.5  # one correction follows no steeper slope, or a converter's own voltage loop would ring
 _MOST_SWINGS, _SWING_DELAYS = 3, 5.0
 _HANDOVER_DELAYS = 2.0
+_GLIDE_DELAYS = 4.0  # the voltage moves so slowly that a large capacitor's current does not disturb the law
 _TRIM_DELAYS = 15.0
 _LARGEST_TRIM = 0.05
 
@@ -36,10 +40,12 @@ class LoadLine(Law):
         self._reading, self._read_at_s = (inf, inf), -inf
         self._point = (0.0, 0.0)
         """The last fresh reading, corrected for the readback's steps."""
+        self._slope = 0.0
+        """The curve's, at that point."""
         self._shown_v = self._shown_a = 0.0
         """The setpoints, delayed as the readings are."""
         self._trim_v = self._trim_a = 0.0
-        self._gained_v = self._gained_a = self._last_error = self._swung_at_s = 0.0
+        self._gained_v = self._gained_a = self._last_side = self._swung_at_s = 0.0
         self._swings = 0
         self._is_starting, self._is_overloaded = True, False
         self._history: deque[tuple[float, float, float, float]] = deque()
@@ -61,16 +67,19 @@ class LoadLine(Law):
             delays = min(age_s / self._timing.loop_delay_s, 1.0)
             curve_a = self._take_reading(curve, min(max(voltage_v, 0.0), 1.1 * voc), current_a, delays)
         else:
-            curve_a = curve.current(self._point[0])
+            curve_a, delays = curve.current(self._point[0]), 0.0
         if self._is_starting:  # a device that sees the voltage pause would take that for Voc
             return voc, inf
         voltage_v, current_a = self._point
-        aim_v, aim_a = crossing(curve, voltage_v, current_a, curve_a, self._resistance * voc / isc)
+        resistance = max(self._resistance, 1 / _STEEPEST - 1 / max(self._slope, _STEEPEST))
+        aim_v, aim_a = crossing(curve, voltage_v, current_a, curve_a, resistance * voc / isc)
         aim_v, aim_a = aim_v * (1 + self._trim_v), aim_a + self._trim_a * isc
         # After a change of mode, the other limit opens only once the regulated one has arrived.
         room = inf if time_s > self._opens_at_s else _LARGE
         if not self._regulates_voltage:
             return min(max(aim_v, voltage_v) + room * voc, voc), aim_a
+        if self._glides:
+            aim_v = self._set_v + (aim_v - self._set_v) * delays / _GLIDE_DELAYS
         if self._is_overloaded:
             return max(aim_v, self._set_v), inf
         return aim_v, max(aim_a, current_a) + 2.5 * room * isc
@@ -98,6 +107,7 @@ class LoadLine(Law):
                 self._trim_a = _trimmed(self._trim_a, (wanted_a - current_a) / isc, delays)
         is_rising = voltage_v - self._point[0] > _NOISE * voc * delays
         self._point = voltage_v, current_a
+        self._slope = (curve.current(voltage_v - _NOISE * voc) - curve_a) / (_NOISE * isc)
         if self._regulates_voltage and self._is_overloaded:
             if was_overloaded and not is_rising:  # it takes all there is, and it is no capacitor
                 self._is_starting = False
@@ -105,7 +115,11 @@ class LoadLine(Law):
                 self._forget_load()
         elif not self._is_starting or current_a > curve_a - _NOISE * isc or voltage_v > (1 - _LARGE) * voc:
             self._is_starting = False
-            self._learn_load(curve, curve_a, delays)
+            if self._read_at_s >= self._learns_at_s:
+                self._learn_load(curve, curve_a, delays)
+            is_over = self._slope > 2 * _STEEPEST and current_a > curve_a + _FAR * isc  # towards Voc
+            if not self._regulates_voltage and self._count_swings(1 if is_over else -1) >= 2 * _MOST_SWINGS:
+                self._glide()
         return curve_a
 
     def _learn_load(self, curve: Curve, curve_a: float, delays: float) -> None:
@@ -114,9 +128,7 @@ class LoadLine(Law):
         A tracker's own moves cause the errors, so they oppose the corrections, and count as no answer.
         """
         voc, isc, (voltage_v, current_a), history = curve.voc, curve.isc, self._point, self._history
-        error = (curve_a - current_a) / isc
-        if abs(error) > _NOISE:
-            error /= hypot(1.0, (curve.current(voltage_v - _NOISE * voc) - curve_a) / (_NOISE * isc))
+        error = (curve_a - current_a) / isc / hypot(1.0, self._slope)
         history.append((self._read_at_s, voltage_v, current_a, error))
         while len(history) > 2 and history[1][0] <= self._read_at_s - self._timing.setpoint_delay_s:
             history.popleft()
@@ -133,26 +145,34 @@ class LoadLine(Law):
         # With little evidence, the load is taken to suit the present mode.
         if self._regulates_voltage:
             self._resistance = (gained_v + _NOISE / 3) / (gained_a + 1e-6)
-            if self._resistance < _SOFT / 2 or self._is_swinging(error):
+            # A converter's own voltage loop fights the law's, in a phase that hides how stiff it is.
+            is_swinging = self._count_swings(error) >= _MOST_SWINGS
+            if is_swinging or self._resistance < (_STIFF if self._glides else _SOFT / 2):
                 self._regulate(voltage=False)
         else:
             self._resistance = gained_v / (gained_a + min(abs(error), _LONGEST_MOVE) / 3)
-            is_serious = min(abs(error), gained_v) > _LARGE and not self._is_overloaded
+            is_serious = abs(error) > _FAR and gained_v > _LARGE and not self._is_overloaded
             if self._resistance > _SOFT and is_serious:
                 self._regulate(voltage=True)
 
-    def _is_swinging(self, error: float) -> bool:
-        """A converter's own voltage loop fights the law's, in a phase that hides how stiff it is."""
-        if error * self._last_error < 0:
+    def _count_swings(self, side: float) -> int:
+        """How often in a row `side` has changed its sign soon after the last time."""
+        if side * self._last_side < 0:
             is_soon = self._read_at_s - self._swung_at_s < _SWING_DELAYS * self._timing.loop_delay_s
             self._swings, self._swung_at_s = self._swings + 1 if is_soon else 0, self._read_at_s
-        self._last_error = error
-        return self._swings >= _MOST_SWINGS
+        self._last_side = side
+        return self._swings
 
     def _regulate(self, voltage: bool) -> None:
-        self._regulates_voltage = voltage
-        self._swings, self._swung_at_s, self._last_error = 0, -inf, 0.0
+        self._regulates_voltage, self._glides, self._learns_at_s = voltage, False, -inf
+        self._swings, self._swung_at_s, self._last_side = 0, -inf, 0.0
         self._opens_at_s = self._read_at_s + _HANDOVER_DELAYS * self._timing.loop_delay_s
+
+    def _glide(self) -> None:
+        """For a soft load behind a capacitor, such as a device at its power limit. Its R looks low."""
+        self._regulate(voltage=True)
+        self._forget_load()
+        self._glides, self._learns_at_s = True, self._read_at_s + _GLIDE_DELAYS * self._timing.loop_delay_s
 
     def _forget_load(self) -> None:
         self._gained_v = self._gained_a = 0.0
