@@ -101,7 +101,7 @@ def truth(
     steps = (
         run(points, device, 20 + cycle_s * n / phases, supply="ideal", **arguments) for n in range(phases)
     )
-    scores = [step.mppt_efficiency_percent or 0.0 for step in steps]
+    scores = [step.mppt_efficiency_percent for step in steps if step.mppt_efficiency_percent is not None]
     return Truth(min(scores), max(scores))
 
 

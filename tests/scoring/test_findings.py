@@ -212,6 +212,16 @@ def test_one_jump_in_irradiance_does_not_spoil_a_run(run, tmp_path):
     assert (summary.rms_distance_percent > 2, summary.fidelity) == (True, "good")
 
 
+@pytest.mark.parametrize("load", ["resistor:25ohm", "current:1.5A"])
+def test_a_cloud_is_no_sweep_of_a_fixed_load(run, tmp_path, load):
+    cloud = tmp_path / "cloud.csv"
+    cloud.write_text("time_s,irradiance\n0,1000\n5,1000\n5.5,200\n7,200\n7.5,1000\n20,1000\n")
+    summary = run(None, {"profile": cloud, "irradiance": None}, load=load)
+    true = run(None, {"profile": cloud, "irradiance": None, "supply": "ideal"}, load=load)
+    assert (summary.device_behaviour.sweeps, summary.fidelity in ("good", "fair")) == (0, True)
+    assert summary.mppt_efficiency_percent == pytest.approx(true.mppt_efficiency_percent, abs=0.3)
+
+
 class ChargedInput:
     """A supply with a 30 ms delay, on a capacitor that holds its charge."""
 
@@ -263,6 +273,7 @@ def test_a_night_changes_no_grade_and_no_uncertainty(sums):
 def test_the_probe_ends_on_a_supply_whose_status_query_takes_a_whole_cycle(scores):
     step = scores.run_step(scores.STEADY, {"inverter_max_power": 100, "latency": 0.2})
     assert (step.status in ("limited", "invalid"), step.ticks > 50) == (True, True)
+    assert step.limited_power_w in (None, pytest.approx(100, rel=0.03))
 
 
 def test_a_cycle_of_several_seconds_is_graded(run):

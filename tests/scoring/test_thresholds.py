@@ -36,8 +36,8 @@ def graded(
 ):  # fmt: skip
     """The score from time 0 on, after 20 s of settling. `voltage` and `sun` are functions of time."""
     timing = SupplyTiming(refresh_s=refresh_s, setpoint_delay_s=delay_s, loop_delay_s=delay_s)
-    watch, total, last = DeviceWatch(TICK_S, StatedDevice(*stated)), Tally(), (1.0, CURVE)
-    watch.begin(Findings(**{"emulation": "setpoints", "timing": timing} | findings))
+    findings = Findings(**{"emulation": "setpoints", "timing": timing} | findings)
+    watch, total, last = DeviceWatch(TICK_S, StatedDevice(*stated), findings, False), Tally(), (1.0, CURVE)
     scene = SimpleNamespace(conditions=(0.0, 0.0), weather_time_s=0.0)
     for first in range(-2000, round(seconds / TICK_S), 25):
         sums, before = TickSums(first * TICK_S, 1, Limits(*limits), math.nan, 0.0, deque(maxlen=1)), last
@@ -80,6 +80,17 @@ def irregular(seed):
     dice = random.Random(seed)
     times = [(n + dice.gauss(0, 0.22)) / 4 for n in range(-80, 41)]
     return lambda t: HIGH + 0.005 * (sum(t > moved for moved in times) % 2)
+
+
+def at_random(seed):
+    """A move every few seconds, at no regular times."""
+    dice = random.Random(seed)
+    times = [dice.uniform(-20, 4) for _ in range(9)]
+    return lambda t: HIGH + 0.005 * (sum(t > moved for moved in times) % 2)
+
+
+def visiting_the_peak(t):
+    return PEAK if t < -8 else HIGH
 
 
 def drifting(t):
@@ -157,6 +168,7 @@ CASES = {
     "PAUSE_MEMORY_S": (0.5, lambda: refused(stepping(0.2), ramp, delay_s=0.01, pause_s=0.055)),
     "RUNAWAY": (2, lambda: refused(stepping(0.2, 0.012), ramp, delay_s=0.01, pause_s=0.07)),
     "FEWEST_STEPS": (0.5, lambda: refused(still(0.995), ramp, stated=(7.0,))),
+    "CHANCE": (0.5, lambda: all(refused(at_random(seed), seconds=4) for seed in range(3))),
     "IN_PHASE": (0.5, lambda: refused(irregular(2), seconds=4)),
     "READINGS_PER_STEP": (0.5, lambda: refused(stepping(0.2, level=HIGH), seconds=4, refresh_s=0.1)),
     "SMALLEST_STEP": (0.5, lambda: refused(stepping(1, 0.0003, HIGH), seconds=4)),
@@ -166,6 +178,7 @@ CASES = {
     "NO_CURRENT": (0.5, lambda: refused(still(0.007), seconds=1, emulation="curve")),
     "NEAR_VOC": (0.5, lambda: refused(still(0.07), seconds=1, stated=(0.0,))),
     "AT_PEAK": (2, lambda: refused(still(0.985), ramp, stated=(1.0,))),
+    "MOSTLY": (0.5, lambda: refused(visiting_the_peak, seconds=10, stated=(1.0,))),
     "PEAK_BATCHES": (2, lambda: refused(leaving_the_peak, seconds=95, stated=(1.0,))),
     "STILL": (2, lambda: refused(lambda t: 0.5 + 0.008 * math.sin(23 * t), seconds=4, stated=(0.0,))),
     "SWEEP_SPAN": (2, lambda: refused(sweeping, seconds=10, delay_s=0.2)),
@@ -235,3 +248,15 @@ def test_a_slow_tracker_that_rests_at_the_peak_stays_known_but_not_one_that_rest
         graded(lambda t, level=level: stepping(0.2, level=level)(min(t, -10)), ramp) for level in (PEAK, HIGH)
     )
     assert (at_peak.fidelity, elsewhere.fidelity) == ("good", "poor")
+
+
+def test_a_tracker_at_the_end_of_its_range_stays_known_while_the_irradiance_rises_but_not_while_it_falls():
+    rising, falling = (
+        graded(lambda t: stepping(0.5, level=HIGH)(min(t, 0)), lambda t, k=k: math.exp(k * max(t, 0)), 10)
+        for k in (0.01, -0.01)
+    )
+    assert (rising.fidelity, falling.fidelity) == ("good", "poor")
+
+
+def test_a_statement_of_no_tracker_does_not_clear_a_swinging_voltage_on_a_ramp():
+    assert refused(lambda t: 0.5 + 0.03 * math.sin(23 * t), swinging(0.1), seconds=4, stated=(0.0,))

@@ -37,7 +37,6 @@ from pvemu.scoring.steps import find_steps
 from pvemu.scoring.tally import Findings, Tally
 from pvemu.scoring.thresholds import SETTLING_DELAYS
 from pvemu.scoring.timing import SupplyTiming
-from pvemu.scoring.watch import DeviceWatch
 from pvemu_drivers.interfaces import ArraySimulator, StreamingSupply
 
 _IDEAL_BATCH_S = 2.0
@@ -129,7 +128,7 @@ class Channel:
             instruments.read_ac_power_w,
             pace.check_slots(period_s),
             self.output.frozen_after_s,
-            DeviceWatch(period_s, shared.settings.device_on(settings)),
+            shared.settings.device_on(settings),
             physics.take_sums if physics else None,
             _IDEAL_BATCH_S if is_ideal and self._options.virtual_time else BATCH_S,
             instruments.take_input_energy_j,

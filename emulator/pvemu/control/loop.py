@@ -21,6 +21,7 @@ from pvemu.errors import SafetyTrip
 from pvemu.model.curve import DARK, Curve
 from pvemu.safety.latch import Halted, Latch
 from pvemu.safety.limits import Limits, TerminalWatch
+from pvemu.scoring.device import StatedDevice
 from pvemu.scoring.tally import Findings, Tally
 from pvemu.scoring.watch import DeviceWatch
 from pvemu_drivers.errors import InstrumentError
@@ -44,7 +45,7 @@ class Loop:
     check_slots: int
     """The slots set aside for each status query, where it cannot fit beside a tick."""
     frozen_after_s: float
-    watch: DeviceWatch
+    stated: StatedDevice
     take_simulated_sums: Callable[[], tuple[float, float, float]] | None = None
     """The energy drawn, the energy available and the battery-limited time, since the last call."""
     batch_s: float = BATCH_S
@@ -97,7 +98,7 @@ class Loop:
         """
         self._steering = steering
         self._covered = steering if isinstance(steering, CoveredSteering) else None
-        self.watch.begin(findings, self.is_ideal)
+        self.watch = DeviceWatch(self.period_s, self.stated, findings, self.is_ideal)
         if not self.is_ideal:
             age_ticks = round(findings.timing.refresh_s / self.period_s) if findings.timing else 1
             self._recent_curves = deque(maxlen=max(age_ticks, 1))

@@ -35,8 +35,7 @@ def find_steps(volts: Floats, spacing_s: float, refresh_s: float) -> Steps | Non
     cycle = size / count  # the lines from one cycle in the window to the next
     lowest = math.ceil(1.5 * cycle)
     in_phase = np.abs(spectrum[lowest : int(size * min(spacing_s / refresh_s, 1) / rule.READINGS_PER_STEP)])
-    # A few moves by chance lift every line, and so the median too.
-    if len(in_phase) < _BLOCKS or not in_phase.max() > max(rule.IN_PHASE, 4 * np.median(in_phase)):
+    if len(in_phase) < _BLOCKS or in_phase.max() <= max(rule.IN_PHASE, rule.CHANCE * np.median(in_phase)):
         return None
     line = int(np.argmax(in_phase > 0.85 * in_phase.max()))  # the harmonics are as strong as the first line
     line = lowest + line + int(np.argmax(in_phase[line : line + int(cycle)]))
@@ -64,9 +63,9 @@ class StepWatch:
         self._times_s, self._volts = array("d"), array("d")
 
     def add(
-        self, times_s: Sequence[float], volts: Sequence[float], peak_v: float, least_v: float, is_steady: bool
+        self, times_s: Sequence[float], volts: Sequence[float], peak_v: float, least_v: float, rise: float
     ) -> bool:
-        """Whether `steps` account for where the device is. `least_v` is the smallest step that can show."""
+        """Whether `steps` explain the voltage. No step under `least_v` shows. `rise` is the irradiance's."""
         self._times_s.extend(times_s)
         self._volts.extend(volts)
         now_s, gap_v = times_s[-1], abs(sum(volts) / len(volts) - peak_v)
@@ -79,8 +78,10 @@ class StepWatch:
             self._stepped_s = now_s
         elif moved > rule.REACH and self._times_s[0] < times_s[0]:  # with earlier readings to compare
             self._stepped_s, self._least_gap_v, self._has_arrived = -math.inf, math.inf, False
+        elif moved < 1 / rule.REACH and rise > 0:  # each step seems to gain, so it stays at its range's end
+            self._stepped_s += now_s - times_s[0]
         # While it still nears the peak, its loss depends on where it began, which the supply may have caused.
-        if gap_v < self._least_gap_v - steps.size_v / rule.REACH or not is_steady:  # a ramp may hold it up
+        if gap_v < self._least_gap_v - steps.size_v / rule.REACH or rise:  # a ramp may hold it up
             self._least_gap_v, self._neared_s = gap_v, now_s
         # On the curve that is assumed, no tracker walks away from the peak in steady irradiance.
         self.has_walked_away = gap_v > self._least_gap_v + rule.REACH**2 * steps.size_v

@@ -1,10 +1,10 @@
 """Running sums over ticks, from which every score follows."""
 
 import operator
-from collections.abc import Callable
-from typing import Any, Literal
+from typing import Literal
 
 import msgspec
+from msgspec.structs import astuple
 
 from pvemu.scoring.device import DeviceBehaviour
 from pvemu.scoring.timing import SupplyTiming
@@ -48,10 +48,9 @@ class Tally(msgspec.Struct, frozen=True):
     """The time that the sums of voltage and current cover."""
     voc_seconds: float = 0.0
     changing_s: float = 0.0
-    """The time in which the curve was changing."""
     other_peak_loss_j: float = 0.0
     """The energy lost by working at a lower peak of a shaded curve."""
-    sweeping_loss_j: float = 0.0
+    sweeping_loss_j: float = 0.0  # no score reads it, but released checkpoints have it
     square_gaps_s2: float = 0.0
     """The squares of the pauses that missed deadlines caused."""
     self_limited_s: float = msgspec.field(default=0.0, name="battery_limited_s")
@@ -86,11 +85,7 @@ class Tally(msgspec.Struct, frozen=True):
         return max(self.available_energy_j - self.energy_j + self.off_curve_energy_j, 0.0)
 
     def __add__(self, later: "Tally") -> "Tally":
-        return self._combine(operator.add, later, later.findings)
+        return Tally(*map(operator.add, astuple(self)[:-1], astuple(later)), later.findings)  # type: ignore
 
     def __sub__(self, earlier: "Tally") -> "Tally":
-        return self._combine(operator.sub, earlier, self.findings)
-
-    def _combine(self, operation: Callable[[Any, Any], Any], other: "Tally", findings: Findings) -> "Tally":
-        sums = map(operation, msgspec.structs.astuple(self)[:-1], msgspec.structs.astuple(other))
-        return Tally(*sums, findings=findings)  # type: ignore[misc]
+        return Tally(*map(operator.sub, astuple(self)[:-1], astuple(earlier)), self.findings)  # type: ignore

@@ -20,8 +20,8 @@ RUNAWAY = 0.5
 PAUSE, PAUSE_MEMORY_S = 0.2, 2.5
 """A pause of this share of a period turns such a tracker back, and it takes some seconds to run off again."""
 
-FEWEST_STEPS = 5
-"""Five moves fall in phase by chance once in 25 times (e to the power of -5 × 0.8²)."""
+FEWEST_STEPS, CHANCE = 5, 4.0
+"""Five moves fall in phase by chance once in 25 times. A true period stands so far above the median one."""
 IN_PHASE = 0.6
 """How much of the voltage's movement must fall at one phase. A sine, such as aliased ripple, gives 0.5."""
 READINGS_PER_STEP = 2.5
@@ -39,8 +39,8 @@ NO_CURRENT = 0.01
 """Of the available power. Below it the input is open: a supply's current readback is no more exact."""
 NEAR_VOC = 0.1
 """Of the available power. A fast tracker is driven below it, so nothing seen there counts as evidence."""
-AT_PEAK, PEAK_BATCHES = 0.01, 240
-"""A tracker that is too fast does not stay within this loss. A minute is longer than a runaway on a ramp."""
+AT_PEAK, MOSTLY, PEAK_BATCHES = 0.01, 0.5, 240
+"""A tracker that is too fast is seldom within this loss. A minute is longer than a runaway on a ramp."""
 STILL = 0.01
 """Of Voc. A load with no tracker moves less than this under a steady curve."""
 

@@ -1,4 +1,4 @@
-"""What each batch of readings shows of the device. It never touches the supply."""
+"""What each batch of readings shows of the device. A new watch begins each time the output goes on."""
 
 import math
 from collections import deque
@@ -19,17 +19,12 @@ from pvemu.scoring.tally import Findings, Tally
 
 
 class DeviceWatch:
-    def __init__(self, tick_s: float, stated: StatedDevice) -> None:
-        self.readback_step_v, self._tick_s, self._stated = 0.0, tick_s, stated
-        self.begin(Findings())
-
-    def begin(self, findings: Findings, is_ideal: bool = False) -> None:
-        """The output goes on. Nothing that was seen before counts."""
-        self._findings, self._is_ideal, timing = findings, is_ideal, findings.timing
-        self._refresh_s = max(timing.refresh_s if timing else 0.0, self._tick_s)
-        self._settling_s = rule.SETTLING_DELAYS * (timing.loop_delay_s if timing else self._tick_s)
-        self._steps, self._sweeps = StepWatch(self._tick_s, self._refresh_s), SweepWatch()
-        self._limit, self._is_contradicted = LimitWatch(), False
+    def __init__(self, tick_s: float, stated: StatedDevice, findings: Findings, is_ideal: bool) -> None:
+        self._stated, self._findings, self._is_ideal, timing = stated, findings, is_ideal, findings.timing
+        self._refresh_s = max(timing.refresh_s if timing else 0.0, tick_s)
+        self._settling_s = rule.SETTLING_DELAYS * (timing.loop_delay_s if timing else tick_s)
+        self._steps, self._sweeps = StepWatch(tick_s, self._refresh_s), SweepWatch()
+        self._limit, self._is_contradicted, self.readback_step_v = LimitWatch(), False, 0.0
         self._last_volts: Sequence[float] = ()
         self._at_peak: deque[bool] = deque(maxlen=rule.PEAK_BATCHES)
         self._last_w = self._last_swing_v = self._pause_s = 0.0
@@ -57,10 +52,10 @@ class DeviceWatch:
         self, span: Tally, curve: Curve, times_s: Sequence[float], volts: Sequence[float]
     ) -> tuple[Tally, Evidence]:
         lit_s, mean_v, timing = span.lit_s, span.volt_seconds / span.lit_s, self._findings.timing
-        change, self._last_w = abs(curve.pmp - self._last_w) / max(curve.pmp, self._last_w), curve.pmp
+        rise, self._last_w = (curve.pmp - self._last_w) / max(curve.pmp, self._last_w), curve.pmp
         self._lit_s += lit_s
         self._steady_s = 0.0 if span.changing_s else self._steady_s + lit_s
-        self._since_jump_s = 0.0 if change > rule.JUMP else self._since_jump_s + lit_s
+        self._since_jump_s = 0.0 if abs(rise) > rule.JUMP else self._since_jump_s + lit_s
         self._pause_s = max(self._pause_s * math.exp(-lit_s / rule.PAUSE_MEMORY_S), span.square_gaps_s2**0.5)
         peak, still_v = curve.nearest_peak(mean_v), rule.STILL * curve.voc + self.readback_step_v
         peak_share = mean_v * curve.current(mean_v) / peak.power_w
@@ -74,30 +69,32 @@ class DeviceWatch:
         if self._since_jump_s <= 2 * lit_s:  # a jump of the irradiance moves the voltage too, for a moment
             self._steps.drop_readings()
         least_v = self.readback_step_v + rule.SMALLEST_STEP * curve.voc
-        is_stepping = self._steps.add(times_s, volts, peak.voltage_v, least_v, not span.changing_s)
+        is_stepping = self._steps.add(times_s, volts, peak.voltage_v, least_v, rise)
         steps, stated_s, is_settled = self._steps.steps, self._stated.period_s, self._steady_s > settling_s
         step_v, seen_s = (steps.size_v, steps.period_s) if steps else (0.0, math.inf)
         if jump_v > step_v and not self._stated.capacitance_f:
             is_stepping = False  # with no ripple to explain the jumps, the steps are a faster tracker's beat
-        has_tracker = is_settled and (is_stepping or self._sweeps.speed > 0)
+        if abs(rise) > rule.QUICK and not self.may_track:  # a cloud sweeps the voltage of a fixed load too
+            self._sweeps = SweepWatch()
+        is_sweeping = self._sweeps.add(span, *(v / curve.voc for v in (min(volts), max(volts), step_v)))
+        has_tracker = is_settled and (is_stepping or is_sweeping)
         if stated_s is not None and (rule.REACH * seen_s < stated_s if stated_s else has_tracker):
             self._is_contradicted = True
         delay_s = (timing.loop_delay_s if timing else math.inf) + span.square_gaps_s2 / 2 / lit_s
         if is_covered := self._findings.emulation == "covered":
             delay_s = rule.CAPACITOR_SHARE * self._findings.supply_capacitance_f * curve.vmp / curve.imp
-        period_s = self._stated_period_s(delay_s, is_settled and range_v > still_v)
+        period_s = self._stated_period_s(delay_s, (range_v if is_settled else swing_v) > still_v)
         if self.may_track and (is_stepping or period_s):
             period_s = min(seen_s, stated_s or math.inf)
         if span.energy_j < rule.NEAR_VOC * span.available_energy_j or span.self_limited_s:
             period_s = None
 
-        is_sweeping = self._sweeps.add(span, *(v / curve.voc for v in (min(volts), max(volts), step_v)))
         if is_sweeping:
             span = replace(span, varying_loss_j=span.loss_j, sweeping_loss_j=span.loss_j)
         if (period_s and math.isfinite(period_s)) or is_sweeping or self._since_jump_s < settling_s:
             span = replace(span, explained_square_distance_j=span.weighted_square_distance_j)
         has_paused = self._pause_s > rule.PAUSE * (period_s or math.inf) and rule.REACH * range_v > step_v
-        has_paused &= change / lit_s * (period_s or 0.0) * mean_v > rule.RUNAWAY * step_v
+        has_paused &= abs(rise) / lit_s * (period_s or 0.0) * mean_v > rule.RUNAWAY * step_v
         if is_covered and not (is_stepping or span.input_metered_s or is_sweeping):
             hidden_steps = max(self._refresh_s / rule.UNSEEN_PERIOD_S - 1, 0.0)  # in one reading's mean
             span = replace(span, fast_moves_doubt_j=hidden_steps * swing_loss_j(span, curve))
@@ -109,7 +106,7 @@ class DeviceWatch:
 
         self._describe(never_rests=jump_v > still_v / 3)
         span = replace(span, findings=self._findings, other_peak_loss_j=(curve.pmp - peak.power_w) * lit_s)
-        seen = Evidence(delay_s, period_s, change / lit_s, has_paused, has_blip, is_sweeping, self._sweeps)
+        seen = Evidence(delay_s, period_s, abs(rise) / lit_s, has_paused, has_blip, is_sweeping, self._sweeps)
         return span, seen
 
     def _stated_period_s(self, delay_s: float, is_restless: bool) -> float | None:
@@ -118,7 +115,7 @@ class DeviceWatch:
             return None
         if stated_s == 0:
             return None if is_restless else math.inf
-        holds_peak = self._lit_s >= rule.FEWEST_STEPS * stated_s and np.mean(self._at_peak) > 0.5
+        holds_peak = self._lit_s >= rule.FEWEST_STEPS * stated_s and np.mean(self._at_peak) > rule.MOSTLY
         return stated_s if holds_peak or stated_s < rule.DELAYS_PER_PERIOD * delay_s else None
 
     def _describe(self, never_rests: bool) -> None:
