@@ -72,6 +72,7 @@ def test_ctrl_c_ends_a_library_that_hangs(build, tmp_path):
         assert b"hanging\n" in iter(process.stderr.readline, b"")
         process.send_signal(signal.SIGINT)
         assert process.wait(60) in (2, 130)  # the hang is reported too, and an error outranks the signal
+    assert any("SIGINT" in event.message for event in pvemu.Record(tmp_path / "runs").events)
 
 
 VARIABLES = """
@@ -132,6 +133,8 @@ def test_adc_counts_have_the_boards_scale_and_seeded_noise(on_curve, build):
     [
         "delay(100)",
         "for (int n = 0; n < 500; n++) delayMicroseconds(200)",
+        "for (int n = 0; n < 333; n++) delayMicroseconds(300)",
+        "for (int n = 0; n < 67; n++) delayMicroseconds(1500)",
         "for (unsigned long from = millis(); millis() - from < 100;)",
     ],
 )

@@ -31,7 +31,7 @@
 static const double *pvemu_in; /* the present readings, for the board's functions */
 static void (*pvemu_firmware)(void);
 static double pvemu_boot_s, pvemu_wake_s, pvemu_called_s, pvemu_period_s;
-static int pvemu_clock_reads, pvemu_is_inside;
+static int pvemu_clock_reads, pvemu_is_inside, pvemu_is_sleeping;
 
 #ifdef _WIN32
 static void *pvemu_caller, *pvemu_fiber;
@@ -57,8 +57,11 @@ static inline void pvemu_sleep(double seconds)
         return;
     /* Waits shorter than a period add up, so ten of 100 us take one period of 1 ms and not ten. */
     pvemu_wake_s += seconds;
-    if (pvemu_wake_s - pvemu_in[PVEMU_TIME_S] > pvemu_period_s - 1e-7)
+    if (pvemu_wake_s - pvemu_in[PVEMU_TIME_S] > pvemu_period_s - 1e-7) {
+        pvemu_is_sleeping = 1;
         pvemu_yield();
+        pvemu_is_sleeping = 0;
+    }
 }
 
 /* Since the firmware started. */
@@ -101,7 +104,8 @@ static inline void pvemu_resume(void (*firmware)(void), const double *in)
     }
     if (in[PVEMU_TIME_S] < pvemu_wake_s - 1e-7)
         return;
-    pvemu_wake_s = in[PVEMU_TIME_S];
+    if (!pvemu_is_sleeping) /* else the next wait is shortened by what this one overslept */
+        pvemu_wake_s = in[PVEMU_TIME_S];
     pvemu_clock_reads = 0;
     pvemu_is_inside = 1;
 #ifdef _WIN32
