@@ -128,9 +128,9 @@ def new_controller(
         or not (converter or built_in or settings.current_control),
         duty_ceiling=HIGHEST_DUTY,
     )
+    start_v = settings.inverter_start_voltage or _START_INPUT * reference.voc
     controller.thresholds = Thresholds(
-        start_v=max(settings.inverter_start_voltage or 0.0, _BROWN_OUT_RELEASE * settings.brown_out_voltage)
-        or _START_INPUT * reference.voc,
+        start_v=max(start_v, _BROWN_OUT_RELEASE * settings.brown_out_voltage),
         start_delay_s=settings.inverter_start_delay,
         highest_v=settings.inverter_max_mpp_voltage or _HIGHEST_INPUT * reference.voc,
         limit_a=settings.inverter_max_current or _CURRENT_LIMIT * reference.isc,
