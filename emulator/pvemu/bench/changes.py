@@ -35,6 +35,8 @@ def apply_changes(changes: Sequence[LiveChange]) -> None:
         if change.channel.settings.covered:
             _refuse_for_covered(change)
         change.channel.envelope.check(change.extremes, change.channel.loop.limits)
+        if change.is_swap:  # another kind of module has other kernels, and no tick may wait for them
+            change.array.warm_up(shaded=True)
     for change in changes:
         loop, array, is_swap = change.channel.loop, change.array, change.is_swap
         # Another array gets a new scene, so that no tick sees it under the old conditions. Otherwise the
