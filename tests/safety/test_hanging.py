@@ -74,7 +74,7 @@ def test_pvemu_off_does_not_wait_for_it(start):
 
 def test_another_thread_switches_off_when_a_shipped_driver_hangs(supply, monkeypatch):
     released, measure, loop = threading.Event(), TextSupply.measure, []
-    monkeypatch.setattr("pvemu.bench.bench.attempt_limit_s", lambda _: 0.2, raising=False)
+    monkeypatch.setattr("pvemu.bench.bench.attempt_limit_s", lambda _: 0.2)
     monkeypatch.setattr(TextSupply, "begin_measuring", lambda _: None)
 
     def hanging(driver):

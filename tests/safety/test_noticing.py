@@ -14,7 +14,7 @@ WEATHER = "time_s,irradiance\n0,0\n3,0\n4,1000\n12,1000\n12.1,100\n20,100\n20.1,
 
 @pytest.mark.parametrize("fault", ["dead", "dead, with a battery", "frozen output", "frozen readings"])
 def test_readings_that_stop_following_trip_the_run(cli, supply, fault):
-    Path("cloud.csv").write_text("time_s,irradiance\n0,1000\n0.5,1000\n0.6,300\n12,300\n")
+    Path("cloud.csv").write_text("time_s,irradiance\n0,1000\n2,1000\n2.1,300\n14,300\n")
     supply.battery_v = 26.0 if "battery" in fault else None
     readings = {"dead": (0.0, 0.0), "dead, with a battery": (26.0, 0.0), "frozen readings": (46.9, 4.69)}
 

@@ -42,6 +42,12 @@ def guardian_of(process):
     return int(pid)
 
 
+def wait_until_the_guardian_has_switched_off(supply):
+    """If the test ended at the supply's OFF, the guardian would be left behind, waiting to confirm it."""
+    wait_for(lambda: any("is switched off" in event.message for event in pvemu.Record("runs").events), 15)
+    assert not supply.is_on
+
+
 def test_the_guardian_outlives_a_sigterm_that_follows_the_kill(start, supply):
     process = start("-m", "pvemu", "run", bench_file(supply), *SUN, *QUICKLY)
     wait_for(lambda: supply.readings)
@@ -52,7 +58,7 @@ def test_the_guardian_outlives_a_sigterm_that_follows_the_kill(start, supply):
             time.sleep(0.002)
             with contextlib.suppress(ProcessLookupError):
                 os.kill(guardian, signal.SIGTERM)
-    wait_for(lambda: not supply.is_on, 15)
+    wait_until_the_guardian_has_switched_off(supply)
 
 
 def test_a_forked_worker_does_not_keep_the_link(start, one_client_supply):
@@ -60,7 +66,7 @@ def test_a_forked_worker_does_not_keep_the_link(start, one_client_supply):
     worker = int(process.stdout.readline())
     try:
         process.kill()
-        wait_for(lambda: not one_client_supply.is_on, 15)
+        wait_until_the_guardian_has_switched_off(one_client_supply)
     finally:
         os.kill(worker, signal.SIGKILL)
 
@@ -69,6 +75,8 @@ def test_a_forked_child_that_leaves_the_block_does_not_end_the_run(start, supply
     process = start("-c", FORKING_SCRIPT, MODULE, supply.resource, "exit")
     assert process.stdout.readline().split() == ["0", "unfinished"]
     assert (supply.is_on, pvemu.Record("runs").summary.outcome) == (True, "unfinished")
+    process.kill()
+    wait_until_the_guardian_has_switched_off(supply)
 
 
 def test_a_paused_terminal_holds_up_neither_the_record_nor_the_guardian(start, supply):
@@ -85,7 +93,7 @@ def test_a_paused_terminal_holds_up_neither_the_record_nor_the_guardian(start, s
         with supply.unplugged():
             process.kill()
             wait_for(lambda: any("DANGER" in event.message for event in pvemu.Record("runs").events), 15)
-        wait_for(lambda: not supply.is_on, 15)
+        wait_until_the_guardian_has_switched_off(supply)
     finally:
         os.close(reader)
         os.close(writer)

@@ -27,7 +27,7 @@ LOSES_MAINS = """
             raise OSError
         return 0.0, 0.0
 """
-NIGHT_THEN_DAY = "time_s,irradiance\n0,0\n1,0\n1.01,1000\n2,1000\n"
+NIGHT_THEN_DAY = "time_s,irradiance\n0,0\n2,0\n2.01,1000\n3,1000\n"
 
 
 @pytest.mark.parametrize("resource", ["sim", "ideal", " SIM", "scpi@sim"])
