@@ -68,6 +68,10 @@ def ramp(t):
     return math.exp(-0.05 * (min(max(t, 0), 3) - min(max(t - 10, 0), 3)))
 
 
+def rising(t):
+    return math.exp(0.05 * (min(max(t, 0), 10) - 10))
+
+
 def swinging(share):
     return lambda t: 1 + share * abs(t / 4 % 2 - 1)
 
@@ -164,9 +168,11 @@ CASES = {
     "JUMP": (0.5, lambda: refused(still(1), jumping(0.07), 0.5, delay_s=0.1, error=0.045)),
     "FLATTERY": (0.5, lambda: refused(still(1), ramp)),
     "STEEP_RAMP_PER_S": (2, lambda: refused(still(1), ramp)),
-    "PAUSE": (2, lambda: refused(stepping(0.2), ramp, delay_s=0.01, pause_s=0.07)),
-    "PAUSE_MEMORY_S": (0.5, lambda: refused(stepping(0.2), ramp, delay_s=0.01, pause_s=0.055)),
-    "RUNAWAY": (2, lambda: refused(stepping(0.2, 0.012), ramp, delay_s=0.01, pause_s=0.07)),
+    "PAUSE_MEMORY_S": (
+        0.5,
+        lambda: refused(stepping(0.2, level=at_power(0.88)), seconds=4, delay_s=0.01, pause_s=0.1),
+    ),
+    "RUNAWAY": (2, lambda: refused(stepping(0.2, 0.012), rising, 10, delay_s=0.01, pause_s=0.15)),
     "FEWEST_STEPS": (0.5, lambda: refused(still(0.995), ramp, stated=(7.0,))),
     "CHANCE": (0.5, lambda: all(refused(at_random(seed), seconds=4) for seed in range(3))),
     "IN_PHASE": (0.5, lambda: refused(irregular(2), seconds=4)),
@@ -260,3 +266,25 @@ def test_a_tracker_at_the_end_of_its_range_stays_known_while_the_irradiance_rise
 
 def test_a_statement_of_no_tracker_does_not_clear_a_swinging_voltage_on_a_ramp():
     assert refused(lambda t: 0.5 + 0.03 * math.sin(23 * t), swinging(0.1), seconds=4, stated=(0.0,))
+
+
+def test_a_pause_on_a_ramp_puts_in_doubt_what_a_hill_climber_would_lose_by_running_away():
+    """With a pause of a whole period, that is the loss of the same steps on the true curve."""
+
+    def running_away(t):
+        return PEAK - 0.005 * math.floor(t / 0.2 + 1.013) if t > 0 else stepping(0.2)(t)
+
+    true_loss = 100 - graded(running_away, rising, 6).mppt_efficiency_percent
+    doubt = graded(stepping(0.2), rising, 6, delay_s=0.01, pause_s=0.2).uncertainty_parts["loop_delay"]
+    assert doubt == pytest.approx(true_loss, rel=0.2)
+
+
+def test_large_steps_with_an_overshoot_are_no_part_of_an_earlier_sweep():
+    def doubt(overshoot):
+        def voltage(t):
+            level = HIGH + (math.floor(t) % 2) * (0.04 + overshoot * (t % 1 < 0.05))
+            return 1.0 if t < -19 else level - 0.4 * (-6 < t < -5.9)
+
+        return graded(voltage, seconds=8, delay_s=0.05).uncertainty_parts["sweeps"]
+
+    assert doubt(0.02) == pytest.approx(doubt(0.0), abs=0.3)

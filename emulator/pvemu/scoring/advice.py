@@ -28,8 +28,7 @@ _TEXTS = {
     "tracker may follow those better or worse than a ramp.",
     "off_curve": "{points} the readings were off the curve. Check the leads and the supply's calibration. "
     "After a step of irradiance the supply needs time to follow, so measure for longer.",
-    "readback": "{points} the supply's readings are coarse. Use a larger array, or a supply with a "
-    "smaller range.",
+    "readback": "{points} the supply's readings are coarse. Use a larger array or a smaller supply.",
     "loop_delay": "{points} the tracker{period} is too fast for {delay}. {faster}",
     "unknown_tracker": "{points} no steady steps of the tracker were seen, so {delay} may have caused its "
     "loss. If it was still starting, {wait} If it has no tracker, give --device-period 0. If it is too fast "

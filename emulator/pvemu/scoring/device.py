@@ -17,7 +17,6 @@ class DeviceBehaviour(msgspec.Struct, frozen=True, kw_only=True):
     """The latest findings, for the reader: no grade rests on them. What the readings did not show is None."""
 
     period_s: float | None = None
-    """The time between the tracker's steps."""
     is_period_stated: bool = False
     is_statement_contradicted: bool = False
     step_v: float | None = None
@@ -34,6 +33,5 @@ class DeviceBehaviour(msgspec.Struct, frozen=True, kw_only=True):
     sweep_speed_percent: float | None = None
     """Of Voc, in a second."""
     sweep_cost_wh: float | None = None
-    """The energy that one sweep loses."""
     sweep_cost_percent: float | None = None
-    """The same, of the energy available from one sweep to the next."""
+    """What one sweep loses, of the energy available from one sweep to the next."""

@@ -16,8 +16,9 @@ class Evidence(NamedTuple):
     """The tracker's: infinite if there is no tracker, and None if nothing shows it."""
     slope_per_s: float
     """Of the available power, as a share of it."""
-    has_paused: bool
-    """Whether the ramp has lately stood still for long enough to turn back a tracker that runs away."""
+    gain: float | None
+    """Over a hill climber with the same steps that runs away on the ramp. None if no steps were seen."""
+    pause_s: float
     has_blip: bool
     """Whether the voltage jumped and came back, as when the device opens its input for a moment."""
     is_sweeping: bool
@@ -44,7 +45,8 @@ def with_doubts(span: Tally, seen: Evidence) -> Tally:
         least_j = flattery_j if delays > 1 else rule.FLATTERY * available_j  # it never sees the slope
         return replace(span, delay_doubt_j=max(loss_j, least_j))
     missing = math.exp(1 - delays)  # the share of the supply's answer, when the tracker measures
-    paused = 0.0 if emulation == "covered" else min(math.sqrt(span.square_gaps_s2) / seen.period_s, 1.0)
+    disturbed = max(missing, min(seen.pause_s / seen.period_s, 1.0) ** 2)  # a long pause withholds it too
     other_j = min(span.other_peak_loss_j, loss_j)  # a sweep, or the lack of one, chose the peak
-    doubt_j = max(missing, paused) * (loss_j - other_j) + (1.0 if seen.has_paused else missing) * flattery_j
+    gain_j = flattery_j if seen.gain is None else min(seen.gain, 2 * rule.FLATTERY) * available_j
+    doubt_j = (missing if emulation == "covered" else disturbed) * (loss_j - other_j) + disturbed * gain_j
     return replace(span, delay_doubt_j=doubt_j, sweep_doubt_j=late * other_j)

@@ -1,7 +1,5 @@
 """Evidence that the device limits its own power: it keeps that power while the irradiance rises and falls."""
 
-import math
-
 from pvemu.scoring import thresholds as rule
 
 
@@ -17,7 +15,7 @@ class LimitWatch:
     def add(self, power_w: float, available_w: float) -> bool:
         """Takes each batch's means, and returns whether the device is at its limit."""
         has_room = rule.NEAR_VOC * available_w < power_w < (1 - rule.LIMIT_BAND) * available_w
-        miss = power_w / self._mean_w - 1 if self._mean_w > 0 else math.inf
+        miss = power_w / self._mean_w - 1 if self._mean_w > 0 else 1.0
         if has_room and miss < -rule.LIMIT_BAND and self._dips + 1 < rule.LIMIT_DIPS * self._count:
             self._dips += 1
             return False

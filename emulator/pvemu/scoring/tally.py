@@ -54,9 +54,8 @@ class Tally(msgspec.Struct, frozen=True):
     square_gaps_s2: float = 0.0
     """The squares of the pauses that missed deadlines caused."""
     self_limited_s: float = msgspec.field(default=0.0, name="battery_limited_s")
-    """The time for which the device limited its own power."""
     self_limited_j: float = 0.0
-    """The energy that it drew meanwhile."""
+    """The energy that the device drew while it limited its own power."""
     explained_loss_j: float = 0.0
     """The loss that is shown to be the device's own, or that one of the next four sums holds."""
     delay_doubt_j: float = 0.0
@@ -68,9 +67,8 @@ class Tally(msgspec.Struct, frozen=True):
     varying_loss_j: float = 0.0
     """The loss on ramps and in sweeps, which differs from run to run."""
     ripple_loss_j: float = 0.0
-    """Computed from the stated capacitor."""
     ripple_shown_j: float = 0.0
-    """The part of it that the scored energy already lacks."""
+    """The part of the computed ripple loss that the scored energy already lacks."""
     temperature_doubt_j: float = 0.0
     fast_moves_doubt_j: float = 0.0
     input_gap_j: float = 0.0

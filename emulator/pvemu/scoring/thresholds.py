@@ -16,9 +16,9 @@ SETTLING_DELAYS, JUMP = 8.0, 0.1
 FLATTERY, STEEP_RAMP_PER_S = 0.1, 0.05
 """A slow loop can also help: a 20 ms hill climber gained this share on a ramp of this slope."""
 RUNAWAY = 0.5
-"""Of a step. A ramp that changes the power so much in a period carries a hill climber 2 % under the peak."""
-PAUSE, PAUSE_MEMORY_S = 0.2, 2.5
-"""A pause of this share of a period turns such a tracker back, and it takes some seconds to run off again."""
+"""Of a step. A ramp that raises the power so much in a period carries a hill climber away from the peak."""
+PAUSE_MEMORY_S = 2.5
+"""A tracker that a pause has sent the wrong way takes some seconds to come back."""
 
 FEWEST_STEPS, CHANCE = 5, 4.0
 """Five moves fall in phase by chance once in 25 times. A true period stands so far above the median one."""

@@ -27,7 +27,7 @@ class DeviceWatch:
         self._limit, self._is_contradicted, self.readback_step_v = LimitWatch(), False, 0.0
         self._last_volts: Sequence[float] = ()
         self._at_peak: deque[bool] = deque(maxlen=rule.PEAK_BATCHES)
-        self._last_w = self._last_swing_v = self._pause_s = 0.0
+        self._last_w = self._last_swing_v = self._pause_s = self._runaway_v = 0.0
         self._lit_s = self._steady_s = self._since_jump_s = 0.0
 
     @property
@@ -56,7 +56,8 @@ class DeviceWatch:
         self._lit_s += lit_s
         self._steady_s = 0.0 if span.changing_s else self._steady_s + lit_s
         self._since_jump_s = 0.0 if abs(rise) > rule.JUMP else self._since_jump_s + lit_s
-        self._pause_s = max(self._pause_s * math.exp(-lit_s / rule.PAUSE_MEMORY_S), span.square_gaps_s2**0.5)
+        kept = 1.0 if self._runaway_v else math.exp(-lit_s / rule.PAUSE_MEMORY_S)
+        self._pause_s = max(self._pause_s * kept, span.square_gaps_s2**0.5)
         peak, still_v = curve.nearest_peak(mean_v), rule.STILL * curve.voc + self.readback_step_v
         peak_share = mean_v * curve.current(mean_v) / peak.power_w
         self._at_peak.append(peak_share > 1 - rule.AT_PEAK)
@@ -93,8 +94,11 @@ class DeviceWatch:
             span = replace(span, varying_loss_j=span.loss_j, sweeping_loss_j=span.loss_j)
         if (period_s and math.isfinite(period_s)) or is_sweeping or self._since_jump_s < settling_s:
             span = replace(span, explained_square_distance_j=span.weighted_square_distance_j)
-        has_paused = self._pause_s > rule.PAUSE * (period_s or math.inf) and rule.REACH * range_v > step_v
-        has_paused &= abs(rise) / lit_s * (period_s or 0.0) * mean_v > rule.RUNAWAY * step_v
+        pause_s = self._pause_s if period_s and rule.REACH * range_v > step_v else 0.0  # unless it rests
+        is_carried = rise / lit_s * seen_s * mean_v > rule.RUNAWAY * step_v
+        self._runaway_v = max(self._runaway_v + (1 if is_carried else -1) * step_v * lit_s / seen_s, 0.0)
+        low_v = max(peak.voltage_v - self._runaway_v, 0.0)
+        gain = max(peak_share - low_v * curve.current(low_v) / peak.power_w, 0.0) if steps else None
         if is_covered and not (is_stepping or span.input_metered_s or is_sweeping):
             hidden_steps = max(self._refresh_s / rule.UNSEEN_PERIOD_S - 1, 0.0)  # in one reading's mean
             span = replace(span, fast_moves_doubt_j=hidden_steps * swing_loss_j(span, curve))
@@ -106,7 +110,9 @@ class DeviceWatch:
 
         self._describe(never_rests=jump_v > still_v / 3)
         span = replace(span, findings=self._findings, other_peak_loss_j=(curve.pmp - peak.power_w) * lit_s)
-        seen = Evidence(delay_s, period_s, abs(rise) / lit_s, has_paused, has_blip, is_sweeping, self._sweeps)
+        seen = Evidence(
+            delay_s, period_s, abs(rise) / lit_s, gain, pause_s, has_blip, is_sweeping, self._sweeps
+        )
         return span, seen
 
     def _stated_period_s(self, delay_s: float, is_restless: bool) -> float | None:
