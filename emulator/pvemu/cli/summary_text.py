@@ -7,6 +7,7 @@ from pvemu.records.faults import faults_text
 from pvemu.records.summary import Summary
 from pvemu.scoring.advice import NOT_COVERED, parts_text
 from pvemu.scoring.grader import Score
+from pvemu_core.findings import counted
 
 _VERDICTS = {
     "good": "good: the score can be trusted",
@@ -48,7 +49,7 @@ def summary_text(summary: Summary, plot: Path | None = None) -> str:
         (
             "Time",
             f"{summary.duration_s:.1f} s at {summary.rate_hz:g} Hz: {summary.ticks} ticks, "
-            f"{summary.missed_deadlines} deadlines missed",
+            f"{counted(summary.missed_deadlines, 'deadline')} missed",
         ),
         ("Energy", f"{summary.energy_wh:.5g} Wh of {summary.available_energy_wh:.5g} Wh available"),
         ("MPPT efficiency", efficiency),

@@ -15,6 +15,7 @@ from pvemu.records.status import Status
 from pvemu.safety.restarts import RestartPolicy, reason_against_restart
 from pvemu.safety.signals import on_stop_signals
 from pvemu.service import systemd
+from pvemu_core.findings import counted
 from pvemu_drivers.errors import InstrumentError
 
 if TYPE_CHECKING:
@@ -55,7 +56,7 @@ def status_line(status: Status) -> str:
         f"{'SIMULATED ' if summary.simulated else ''}"
         f"{clock_time(status.time_s)}{end}: {power_w:.1f} W of {available_w:.1f} W, "
         f"{summary.energy_wh:.4g} Wh, MPPT {figure(summary.mppt_efficiency_percent, '.2f', '%')}, "
-        f"{summary.missed_deadlines} deadlines missed"
+        f"{counted(summary.missed_deadlines, 'deadline')} missed"
     )
 
 
