@@ -6,7 +6,7 @@ import msgspec
 
 from pvemu.bench.instruments import Instruments
 from pvemu.bench.settings import ChannelSettings, Conditions
-from pvemu.bench.timing import RISE, UNTIMED_DELAY_S
+from pvemu.bench.timing import RISE
 from pvemu.control.covered import VOLTAGE_ROOM, CoveredSteering
 from pvemu.control.pacing import TimedReading, measure_timing
 from pvemu.control.scene import Scene
@@ -27,6 +27,7 @@ CURVE_NOTE = (
     "The curve is that of the covered module and the supply, at the module's own temperature. "
     "A temperature from a profile, a sensor or a test is not used."
 )
+UNTIMED = SupplyTiming(refresh_s=0.5, setpoint_delay_s=0.7, loop_delay_s=0.7)  # if the readings do not tell
 _SUSPECT_COLD_K = 8.0
 
 
@@ -115,7 +116,7 @@ class CoveredModule:
     def confirm(self, timing: SupplyTiming | None) -> str:
         """With the output on: begin the steering at the module's temperature. Returns a note of it."""
         self.check.require_right_way_round()
-        temp_c = self.check.temperature_c(self.module, timing.refresh_s if timing else UNTIMED_DELAY_S)
+        temp_c = self.check.temperature_c(self.module, (timing or UNTIMED).refresh_s)
         self.steering.begin(temp_c, timing)
         if temp_c < self.module.cell_temp - _SUSPECT_COLD_K:
             self._warn(

@@ -8,7 +8,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from pvemu.bench.covered import plain_supply, time_if_dark
+from pvemu.bench.covered import UNTIMED, plain_supply, time_if_dark
 from pvemu.bench.instruments import open_instruments, require_known
 from pvemu.bench.python_objects import PythonObjects
 from pvemu.bench.settings import BenchSettings
@@ -33,7 +33,6 @@ _HELD_CURRENTS = (0.03, 0.06, 0.1, 0.15, 0.25, 0.4, 0.55, 0.7, 0.85, 1.0)  # of 
 _CHARGING, _CHARGED, _LONGEST_CHARGE_S = 0.01, 0.7, 10.0
 _HIGHEST = 1.25  # of the label's Voc: a cold module, and the drop in its series resistance
 _WORST_FIT = 0.01  # of Isc, RMS
-_UNTIMED = SupplyTiming(refresh_s=0.5, setpoint_delay_s=0.7, loop_delay_s=0.7)  # if the readings do not tell
 DarkParameters = Callable[[float], Mapping[str, float]]
 
 
@@ -88,7 +87,7 @@ def _powered(
             tell(Event(level="warning", kind="warning", message=missing))
         stack.callback(output.switch_off)
         output.switch_on(None)
-        yield check, time_if_dark(check, 0.002) or _UNTIMED
+        yield check, time_if_dark(check, 0.002) or UNTIMED
 
 
 def confirm_covered(bench: BenchSettings, module: Covered, tell: Callable[[Event], None]) -> float:
