@@ -24,7 +24,7 @@ _MEMORY = 0.75  # what is left of the load's estimate after one delay of learnin
 _SOFT = 4.0  # a load with a higher R gets voltage regulation, until R falls to half of this
 _STIFF = 0.5  # a load that has oscillated under current regulation must show an R as low as this
 _FAR = 0.06  # further from the curve than the ripple of a small capacitor reaches
-_STEEPEST = 2.5  # one correction follows no steeper slope, or a converter's own voltage loop would ring
+_STEEPEST = 2.5  # a correction that turns back follows no steeper slope, or a converter's own loop would ring
 _MOST_SWINGS, _SWING_DELAYS = 3, 5.0
 _HANDOVER_DELAYS = 2.0
 _GLIDE_DELAYS = 4.0  # the voltage moves so slowly that a large capacitor's current does not disturb the law
@@ -60,7 +60,7 @@ class LoadLine(Law):
         super().set_readback_steps(step_v, step_a)
 
     def _aim(self, curve: Curve, voltage_v: float, current_a: float, time_s: float) -> tuple[float, float]:
-        """Only a fresh reading moves the point. In between, the setpoints still follow the weather."""
+        """Only a fresh reading moves the point. In between, it follows the weather, unless it glides."""
         voc, isc, age_s = curve.voc, curve.isc, time_s - self._read_at_s
         if (voltage_v, current_a) != self._reading or age_s >= self._timing.refresh_s:
             self._reading, self._read_at_s = (voltage_v, current_a), time_s
@@ -71,7 +71,9 @@ class LoadLine(Law):
         if self._is_starting:  # a device that sees the voltage pause would take that for Voc
             return voc, inf
         voltage_v, current_a = self._point
-        resistance = max(self._resistance, 1 / _STEEPEST - 1 / max(self._slope, _STEEPEST))
+        resistance, history = self._resistance, self._history
+        if self._slope > _STEEPEST and any(error * history[-1][3] < 0 for *_, error in history):
+            resistance = max(resistance, 1 / _STEEPEST - 1 / self._slope)
         aim_v, aim_a = crossing(curve, voltage_v, current_a, curve_a, resistance * voc / isc)
         aim_v, aim_a = aim_v * (1 + self._trim_v), aim_a + self._trim_a * isc
         # After a change of mode, the other limit opens only once the regulated one has arrived.
@@ -108,6 +110,7 @@ class LoadLine(Law):
         is_rising = voltage_v - self._point[0] > _NOISE * voc * delays
         self._point = voltage_v, current_a
         self._slope = (curve.current(voltage_v - _NOISE * voc) - curve_a) / (_NOISE * isc)
+        self._glides &= self._slope > _STEEPEST  # towards the peak, a tracker needs the law's full speed
         if self._regulates_voltage and self._is_overloaded:
             if was_overloaded and not is_rising:  # it takes all there is, and it is no capacitor
                 self._is_starting = False
