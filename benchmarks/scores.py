@@ -102,6 +102,7 @@ def truth(
         run(points, device, 20 + cycle_s * n / phases, supply="ideal", **arguments) for n in range(phases)
     )
     scores = [step.mppt_efficiency_percent for step in steps if step.mppt_efficiency_percent is not None]
+    assert scores, f"{device} gets no score on the ideal supply"
     return Truth(min(scores), max(scores))
 
 

@@ -288,3 +288,24 @@ def test_large_steps_with_an_overshoot_are_no_part_of_an_earlier_sweep():
         return graded(voltage, seconds=8, delay_s=0.05).uncertainty_parts["sweeps"]
 
     assert doubt(0.02) == pytest.approx(doubt(0.0), abs=0.3)
+
+
+def creeping(t):
+    return math.exp(1e-5 * t)
+
+
+def test_a_slow_rise_of_the_irradiance_does_not_keep_old_steps_as_evidence():
+    assert refused(lambda t: stepping(0.5, level=HIGH)(min(t, 0)), creeping, 10)
+
+
+def test_steps_contradict_a_statement_of_no_tracker_while_the_irradiance_creeps():
+    result = graded(stepping(0.1, 0.004, HIGH), creeping, 4, delay_s=0.1, stated=(0.0,))
+    assert (result.fidelity, result.device_behaviour.is_statement_contradicted) == ("poor", True)
+
+
+def test_a_sweep_after_a_cloud_still_contradicts_a_statement_of_no_tracker():
+    def voltage(t):
+        return 1.0 if t < -19 else PEAK - 0.25 * max(1 - abs(t - 3) / 0.5, 0)
+
+    result = graded(voltage, lambda t: 1.0 - 0.3 * (t > -10), 6, stated=(0.0,))
+    assert result.device_behaviour.is_statement_contradicted

@@ -17,7 +17,7 @@ class Evidence(NamedTuple):
     slope_per_s: float
     """Of the available power, as a share of it."""
     gain: float | None
-    """Over a hill climber with the same steps that runs away on the ramp. None if no steps were seen."""
+    """The device's share of the peak, minus that of a hill climber that runs away with the same steps."""
     pause_s: float
     has_blip: bool
     """Whether the voltage jumped and came back, as when the device opens its input for a moment."""

@@ -56,16 +56,17 @@ class StepWatch:
         self.steps: Steps | None = None
         self._tick_s, self._refresh_s = tick_s, refresh_s
         self._due_s = self._stepped_s = self._neared_s = -math.inf
-        self._least_gap_v, self._has_arrived, self.has_walked_away = math.inf, False, False
+        self._least_gap_v = math.inf
+        self._has_arrived = self.has_walked_away = self.is_carried = False
         self.drop_readings()
 
     def drop_readings(self) -> None:
         self._times_s, self._volts = array("d"), array("d")
 
     def add(
-        self, times_s: Sequence[float], volts: Sequence[float], peak_v: float, least_v: float, rise: float
+        self, times_s: Sequence[float], volts: Sequence[float], peak_v: float, least_v: float, slope: float
     ) -> bool:
-        """Whether `steps` explain the voltage. No step under `least_v` shows. `rise` is the irradiance's."""
+        """Whether `steps` explain the voltage. No step under `least_v` shows. `slope` is the ramp's, per s."""
         self._times_s.extend(times_s)
         self._volts.extend(volts)
         now_s, gap_v = times_s[-1], abs(sum(volts) / len(volts) - peak_v)
@@ -73,15 +74,16 @@ class StepWatch:
             self._search(least_v)
         if not (steps := self.steps):
             return False
+        self.is_carried = slope * steps.period_s * peak_v > rule.RUNAWAY * steps.size_v
         moved, is_in_phase = self._latest_moves(steps, now_s - times_s[0])
         if is_in_phase and moved > 1 / rule.REACH:
             self._stepped_s = now_s
         elif moved > rule.REACH and self._times_s[0] < times_s[0]:  # with earlier readings to compare
             self._stepped_s, self._least_gap_v, self._has_arrived = -math.inf, math.inf, False
-        elif moved < 1 / rule.REACH and rise > 0:  # each step seems to gain, so it stays at its range's end
+        elif moved < 1 / rule.REACH and self.is_carried:  # each step seems to gain, so it stays at its stop
             self._stepped_s += now_s - times_s[0]
         # While it still nears the peak, its loss depends on where it began, which the supply may have caused.
-        if gap_v < self._least_gap_v - steps.size_v / rule.REACH or rise:  # a ramp may hold it up
+        if gap_v < self._least_gap_v - steps.size_v / rule.REACH or slope:  # a ramp may hold it up
             self._least_gap_v, self._neared_s = gap_v, now_s
         # On the curve that is assumed, no tracker walks away from the peak in steady irradiance.
         self.has_walked_away = gap_v > self._least_gap_v + rule.REACH**2 * steps.size_v

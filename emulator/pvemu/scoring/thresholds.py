@@ -27,7 +27,7 @@ IN_PHASE = 0.6
 READINGS_PER_STEP = 2.5
 """Two readings a period are the Nyquist limit, and a step needs a rest after it."""
 SMALLEST_STEP = 0.0005
-"""Of Voc. A 12-bit converter cannot step by less than two counts and still measure the result."""
+"""Of Voc: two counts of a 12-bit converter. A smaller change of the power moves no fixed load that far."""
 LASTING = 1 / 3
 """Of the swing within a period. An oscillation is regular too, but it ends each period where it began."""
 REACH = 2.0

@@ -54,7 +54,7 @@ class DeviceWatch:
         lit_s, mean_v, timing = span.lit_s, span.volt_seconds / span.lit_s, self._findings.timing
         rise, self._last_w = (curve.pmp - self._last_w) / max(curve.pmp, self._last_w), curve.pmp
         self._lit_s += lit_s
-        self._steady_s = 0.0 if span.changing_s else self._steady_s + lit_s
+        self._steady_s = 0.0 if abs(rise) > rule.SMALLEST_STEP else self._steady_s + lit_s
         self._since_jump_s = 0.0 if abs(rise) > rule.JUMP else self._since_jump_s + lit_s
         kept = 1.0 if self._runaway_v else math.exp(-lit_s / rule.PAUSE_MEMORY_S)
         self._pause_s = max(self._pause_s * kept, span.square_gaps_s2**0.5)
@@ -70,14 +70,15 @@ class DeviceWatch:
         if self._since_jump_s <= 2 * lit_s:  # a jump of the irradiance moves the voltage too, for a moment
             self._steps.drop_readings()
         least_v = self.readback_step_v + rule.SMALLEST_STEP * curve.voc
-        is_stepping = self._steps.add(times_s, volts, peak.voltage_v, least_v, rise)
+        is_stepping = self._steps.add(times_s, volts, peak.voltage_v, least_v, rise / lit_s)
         steps, stated_s, is_settled = self._steps.steps, self._stated.period_s, self._steady_s > settling_s
         step_v, seen_s = (steps.size_v, steps.period_s) if steps else (0.0, math.inf)
         if jump_v > step_v and not self._stated.capacitance_f:
             is_stepping = False  # with no ripple to explain the jumps, the steps are a faster tracker's beat
-        if abs(rise) > rule.QUICK and not self.may_track:  # a cloud sweeps the voltage of a fixed load too
-            self._sweeps = SweepWatch()
-        is_sweeping = self._sweeps.add(span, *(v / curve.voc for v in (min(volts), max(volts), step_v)))
+        usual_v = (
+            step_v if is_settled or self.may_track else math.inf
+        )  # a cloud sweeps a fixed load's voltage
+        is_sweeping = self._sweeps.add(span, *(v / curve.voc for v in (min(volts), max(volts), usual_v)))
         has_tracker = is_settled and (is_stepping or is_sweeping)
         if stated_s is not None and (rule.REACH * seen_s < stated_s if stated_s else has_tracker):
             self._is_contradicted = True
@@ -95,8 +96,8 @@ class DeviceWatch:
         if (period_s and math.isfinite(period_s)) or is_sweeping or self._since_jump_s < settling_s:
             span = replace(span, explained_square_distance_j=span.weighted_square_distance_j)
         pause_s = self._pause_s if period_s and rule.REACH * range_v > step_v else 0.0  # unless it rests
-        is_carried = rise / lit_s * seen_s * mean_v > rule.RUNAWAY * step_v
-        self._runaway_v = max(self._runaway_v + (1 if is_carried else -1) * step_v * lit_s / seen_s, 0.0)
+        carried_v = step_v * lit_s / seen_s * (1 if self._steps.is_carried else -1)
+        self._runaway_v = max(self._runaway_v + carried_v, 0.0)
         low_v = max(peak.voltage_v - self._runaway_v, 0.0)
         gain = max(peak_share - low_v * curve.current(low_v) / peak.power_w, 0.0) if steps else None
         if is_covered and not (is_stepping or span.input_metered_s or is_sweeping):
