@@ -148,3 +148,16 @@ def test_code_that_blocks_waits_in_simulated_time(on_curve, build, wait):
     before = device.source.logged_values()["turns"]
     device.trace(5)
     assert device.source.logged_values()["turns"] - before == pytest.approx(50, abs=1)
+
+
+def test_a_wait_of_a_whole_period_always_brings_a_new_reading(on_curve, build):
+    source = """#include "pvemu_blocking.h"
+    PVEMU_EXPORT double turns, stale;
+    static void firmware(void) {
+        for (;; turns++) { delay(15); unsigned long from = millis(); delay(10); stale += millis() == from; }
+    }
+    PVEMU_TRACKER(track) { pvemu_resume(firmware, in); return 45; }"""
+    device = on_curve(tracker=f"{build(source)}:track", tracker_period=0.01, tracker_log=("turns", "stale"))
+    device.trace(5)
+    logged = device.source.logged_values()
+    assert (logged["turns"] > 150, logged["stale"]) == (True, 0)

@@ -57,7 +57,8 @@ static inline void pvemu_sleep(double seconds)
         return;
     /* Waits shorter than a period add up, so ten of 100 us take one period of 1 ms and not ten. */
     pvemu_wake_s += seconds;
-    if (pvemu_wake_s - pvemu_in[PVEMU_TIME_S] > pvemu_period_s - 1e-7) {
+    double whole_s = pvemu_period_s - 1e-7; /* a wait of a whole period always ends with a new reading */
+    if (seconds > whole_s || pvemu_wake_s - pvemu_in[PVEMU_TIME_S] > whole_s) {
         pvemu_is_sleeping = 1;
         pvemu_yield();
         pvemu_is_sleeping = 0;
