@@ -65,14 +65,14 @@ def test_printf_does_not_break_json(build, tmp_path):
 
 
 @on_linux
-def test_ctrl_c_ends_a_library_that_hangs(build, tmp_path):
+def test_a_library_that_hangs_still_ends_with_the_output_off_after_ctrl_c(build, tmp_path):
     library = build(failing('fputs("hanging\\n", stderr); for (;;)'))
     pipes = {"stdout": subprocess.DEVNULL, "stderr": subprocess.PIPE}
     with subprocess.Popen(command(library), cwd=tmp_path, **pipes) as process:
         assert b"hanging\n" in iter(process.stderr.readline, b"")
         process.send_signal(signal.SIGINT)
         assert process.wait(60) in (2, 130)  # the hang is reported too, and an error outranks the signal
-    assert any("SIGINT" in event.message for event in pvemu.Record(tmp_path / "runs").events)
+    assert [event.output for event in pvemu.Record(tmp_path / "runs").events if event.output][-1] == "off"
 
 
 VARIABLES = """

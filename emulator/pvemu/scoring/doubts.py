@@ -15,7 +15,6 @@ class Evidence(NamedTuple):
     period_s: float | None
     """The tracker's: infinite if there is no tracker, and None if nothing shows it."""
     slope_per_s: float
-    """Of the available power, as a share of it."""
     gain: float | None
     """The device's share of the peak, minus that of a hill climber that runs away with the same steps."""
     pause_s: float

@@ -66,7 +66,7 @@ class StepWatch:
     def add(
         self, times_s: Sequence[float], volts: Sequence[float], peak_v: float, least_v: float, slope: float
     ) -> bool:
-        """Whether `steps` explain the voltage. No step under `least_v` shows. `slope` is the ramp's, per s."""
+        """Whether `steps` explain the voltage. No step under `least_v` shows. `slope` is the ramp's."""
         self._times_s.extend(times_s)
         self._volts.extend(volts)
         now_s, gap_v = times_s[-1], abs(sum(volts) / len(volts) - peak_v)

@@ -18,7 +18,7 @@ class SweepWatch:
         self._now_s, self._last, self._counted = 0.0, 0.0, (0.0, 0.0, 0.0)
 
     def add(self, span: Tally, lowest: float, highest: float, step: float) -> bool:
-        """Returns whether the voltage is moving quickly in a sweep. `step` is the tracker's, if known."""
+        """Whether the voltage moves quickly in a sweep. `step` is the usual move; infinite explains any."""
         began_s, self._now_s, near_voc = self._now_s, self._now_s + span.lit_s, 1 - rule.SWEEP_SPAN / 2
         highest, before, self._last = max(highest, self._last), self._last, lowest
         if not (self._path or (lowest < min(before, near_voc) and highest > near_voc)):
@@ -37,7 +37,8 @@ class SweepWatch:
             self.speed = float(falls @ (falls / spans_s) / max(falls.sum(), fall))  # a mean over the way
             self.cost_s = float((losses * spans_s)[moves[0] : moves[-1] + 1].sum())
         recent = times_s + spans_s > self._now_s - rule.SWEEP_CALM_S
-        if not (is_open or recent.all()) and highs[recent].max() - lows[recent].min() < rule.SWEEP_SPAN / 2:
+        is_calm = highs[recent].max() - lows[recent].min() < rule.SWEEP_SPAN / 2
+        if (is_calm and not (is_open or recent.all())) or step == np.inf:
             if is_sweep:
                 self._count(float(times_s[moves[0]]), float(times_s[moves[-1]]) + span.lit_s, span)
             self._path = deque([self._path[-1]], self._path.maxlen)

@@ -9,8 +9,6 @@ DELAYS_ON_RAMPS = 3.0  # from there on, the doubt of the steepest ramp is within
 
 
 class SupplyTiming(msgspec.Struct, frozen=True, kw_only=True):
-    """Measured with the output on."""
-
     refresh_s: float
     """The time between two fresh readings."""
     setpoint_delay_s: float

@@ -70,7 +70,7 @@ class DeviceWatch:
         if self._since_jump_s <= 2 * lit_s:  # a jump of the irradiance moves the voltage too, for a moment
             self._steps.drop_readings()
         least_v = self.readback_step_v + rule.SMALLEST_STEP * curve.voc
-        is_stepping = self._steps.add(times_s, volts, peak.voltage_v, least_v, rise / lit_s)
+        is_stepping = self._steps.add(times_s, volts, peak.voltage_v, least_v, rise / lit_s * self.may_track)
         steps, stated_s, is_settled = self._steps.steps, self._stated.period_s, self._steady_s > settling_s
         step_v, seen_s = (steps.size_v, steps.period_s) if steps else (0.0, math.inf)
         if jump_v > step_v and not self._stated.capacitance_f:
