@@ -69,11 +69,6 @@ class Loop:
         """The run's time, which stands still while the output is off or starting up."""
         return self.tally.duration_s
 
-    @property
-    def origin_s(self) -> float:
-        """The clock's time minus the run's, since the output last went on."""
-        return self._origin_s
-
     def change_period(self, period_s: float) -> None:
         """From the next tick on. Only for the ideal source, which has no law that depends on it."""
         self._deadline_s += period_s - self.period_s
@@ -104,22 +99,23 @@ class Loop:
             self._recent_curves = deque(maxlen=max(age_ticks, 1))
         self._deadline_s = self._check_due_s = max(began_s, self.clock.now())
         ticks = max(round((began_s + settle_s - self._deadline_s) / self.period_s), 0)
-        self._origin_s = self._deadline_s + ticks * self.period_s - self.time_s
-        self._previous_s = self._deadline_s - self._origin_s
+        self.origin_s = self._deadline_s + ticks * self.period_s - self.time_s
+        """The clock's time minus the run's, since the output last went on."""
+        self._previous_s = self._deadline_s - self.origin_s
         if earlier:
             sums, curve = self._new_sums(STARTUP_STEP), self.scene.curve
             for clock_s, volts, amps, setpoints in earlier:
-                time_s = clock_s - self._origin_s - self.period_s / 2
+                time_s = clock_s - self.origin_s - self.period_s / 2
                 sums.add(time_s, 0.0, self.scene, curve, volts, amps, setpoints)
             self.deliver(Batch(sums.rows, True, curve, self.tally))
-        while self._deadline_s - self._origin_s < self.time_s + self.period_s / 2:
+        while self._deadline_s - self.origin_s < self.time_s + self.period_s / 2:
             self._run_batch(self.time_s, STARTUP_STEP)
         self._previous_s = self.time_s
 
     def hold(self, until_s: float, step: int = 0) -> Tally:
         """Follow the scene up to the run's time `until_s`, and return that span's tally."""
         before = self.tally
-        while self._deadline_s - self._origin_s < until_s + self.period_s / 2:
+        while self._deadline_s - self.origin_s < until_s + self.period_s / 2:
             self._run_batch(until_s, step)
         return self.tally - before
 
@@ -127,7 +123,7 @@ class Loop:
         now, sleep_until, latch = self.clock.now, self._sleeper(), self.latch
         begin_measuring, measure = self.supply.begin_measuring, self.supply.measure
         steer, first_scene_s, first_curve = self._steering.steer, self.time_s, self.curve
-        origin_s, period_s, deadline_s = self._origin_s, self.period_s, self._deadline_s
+        origin_s, period_s, deadline_s = self.origin_s, self.period_s, self._deadline_s
         last_deadline_s = min(deadline_s + self.batch_s - period_s / 2, origin_s + until_s + period_s / 2)
         sums = self._new_sums(step)
         add, pending, covered = sums.add, None, self._covered
@@ -186,7 +182,7 @@ class Loop:
 
     def _new_sums(self, step: int) -> TickSums:
         is_real = isinstance(self.clock, RealClock)
-        clock_origin_s = time.time() - self.clock.now() + self._origin_s if is_real else math.nan
+        clock_origin_s = time.time() - self.clock.now() + self.origin_s if is_real else math.nan
         return TickSums(
             self._previous_s, step, self.limits, self._ac_power_w, clock_origin_s, self._recent_curves
         )

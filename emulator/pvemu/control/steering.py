@@ -1,7 +1,6 @@
 """How a curve reaches the instrument: as a stream of setpoints, or whole."""
 
 import math
-from collections.abc import Sequence
 from typing import Protocol
 
 from pvemu.control.laws.base import Law
@@ -68,27 +67,12 @@ class CurveSteering:
         """The instrument regulates by its own measurements."""
 
     def load(self, curve: Curve) -> None:
-        scale = self._stage / self.SOFT_START_STAGES
+        scale = self._stage / self.SOFT_START_STAGES  # of both axes: some instruments refuse a steeper curve
         # Such an instrument has no setpoints to clamp, so a curve that does not fit ends the run.
         if not (curve.voc <= self._limits.voltage_v and curve.isc <= self._limits.current_a):
             raise SafetyTrip(
                 f"The curve grew to {curve.voc:.4g} V and {curve.isc:.4g} A, past the limits of "
                 f"{self._limits.voltage_v:.4g} V and {self._limits.current_a:.4g} A."
             )
-        self._supply.load_curve(curve if scale == 1 else _ScaledDown(curve, scale))
+        self._supply.load_curve(curve if scale == 1 else curve.wired(scale, scale))
         self._loaded, self._corner = (curve, self._stage), (curve.voc * scale, curve.isc * scale)
-
-
-class _ScaledDown:
-    """A curve with its voltages and currents scaled down alike: some instruments refuse a steeper one."""
-
-    def __init__(self, curve: Curve, scale: float) -> None:
-        self._curve, self._scale = curve, scale
-        self.isc, self.imp, self.has_steps = curve.isc * scale, curve.imp * scale, curve.has_steps
-        self.voc, self.vmp = curve.voc * scale, curve.vmp * scale
-
-    def points(self, count: int) -> tuple[Sequence[float], Sequence[float]]:
-        volts, amps = self._curve.points(count)
-        return [voltage_v * self._scale for voltage_v in volts], [
-            current_a * self._scale for current_a in amps
-        ]

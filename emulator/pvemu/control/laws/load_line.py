@@ -6,16 +6,11 @@ cancels it, and the law regulates voltage only where R is too large to be estima
 Sizes are fractions of Voc and Isc, and times are multiples of the measured loop delay.
 """
 
-from __future__ import annotations
-
 from collections import deque
 from math import copysign, hypot, inf
-from typing import TYPE_CHECKING
 
 from pvemu.control.laws.base import Law, crossing
-
-if TYPE_CHECKING:
-    from pvemu.model.curve import Curve
+from pvemu.model.curve import Curve
 
 _NOISE = 0.003  # a smaller error teaches nothing
 _LARGE = 0.02  # an error that neither ripple nor a tracker's usual step explains
