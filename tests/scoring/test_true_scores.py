@@ -28,6 +28,16 @@ def test_a_sweep_that_the_supply_delays_past_the_step_is_no_good_score(scores):
     assert "WRONG" not in [verdict for verdict, _ in scores.sweep(scores.STEADY, device)]
 
 
+def test_a_slow_tracker_on_its_way_back_from_where_the_supply_drove_it_is_not_trusted(scores):
+    device = {
+        "tracker": f"{scores.__file__}:starts_fast",
+        "tracker_period": 0.024,
+        "input_capacitance": 1.5e-3,
+    }
+    step = scores.run_step(scores.STEADY, {**device, "input_bandwidth": 10 / 0.024, "preset": "bench"})
+    assert (step.mppt_efficiency_percent < 97, step.fidelity) == (True, "poor")
+
+
 def test_the_uncertainty_on_the_ideal_source_covers_another_start_phase(scores):
     steps = [
         scores.run_step(scores.RAMPS, {"tracker_period": 0.4}, 20 + n / 5, supply="ideal") for n in range(8)

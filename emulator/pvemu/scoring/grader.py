@@ -35,7 +35,6 @@ class Score(msgspec.Struct, frozen=True, kw_only=True):
     doubts: tuple[str, ...]
     """Why the fidelity is not good, or a figure is missing, and what helps."""
     limited_power_w: float | None = None
-    """The power at which the device limited itself."""
     ripple_loss_points: float | None = None
     """Computed from the stated capacitor, and taken off the MPPT efficiency."""
     input_meter_difference_percent: float | None = None

@@ -56,8 +56,8 @@ class StepWatch:
         self.steps: Steps | None = None
         self._tick_s, self._refresh_s = tick_s, refresh_s
         self._due_s = self._stepped_s = self._neared_s = -math.inf
-        self._least_gap_v = math.inf
-        self._has_arrived = self.has_walked_away = self.is_carried = False
+        self._least_gap_v, self._stalled_s = math.inf, 0.0
+        self.has_walked_away = self.is_carried = False
         self.drop_readings()
 
     def drop_readings(self) -> None:
@@ -79,7 +79,7 @@ class StepWatch:
         if is_in_phase and moved > 1 / rule.REACH:
             self._stepped_s = now_s
         elif moved > rule.REACH and self._times_s[0] < times_s[0]:  # with earlier readings to compare
-            self._stepped_s, self._least_gap_v, self._has_arrived = -math.inf, math.inf, False
+            self._stepped_s, self._least_gap_v, self._stalled_s = -math.inf, math.inf, 0.0
         elif moved < 1 / rule.REACH and self.is_carried:  # each step seems to gain, so it stays at its stop
             self._stepped_s += now_s - times_s[0]
         # While it still nears the peak, its loss depends on where it began, which the supply may have caused.
@@ -87,10 +87,11 @@ class StepWatch:
             self._least_gap_v, self._neared_s = gap_v, now_s
         # On the curve that is assumed, no tracker walks away from the peak in steady irradiance.
         self.has_walked_away = gap_v > self._least_gap_v + rule.REACH**2 * steps.size_v
-        self._has_arrived |= gap_v < steps.size_v or now_s - self._neared_s > rule.REACH * steps.period_s
         is_recent = now_s - self._stepped_s <= rule.MEMORY_PERIODS * steps.period_s
-        rests_at_peak = moved < 1 / rule.REACH and gap_v < rule.REACH * steps.size_v
-        return self._has_arrived and (is_recent or rests_at_peak) and not self.has_walked_away
+        is_known = is_recent or (moved < 1 / rule.REACH and gap_v < rule.REACH * steps.size_v)  # at the peak
+        stalled_s = now_s - self._neared_s if gap_v > steps.size_v else math.inf
+        self._stalled_s = max(self._stalled_s, stalled_s) if is_known else 0.0
+        return self._stalled_s > rule.REACH * steps.period_s and not self.has_walked_away
 
     def _means(self, spacing_s: float, count: int) -> Floats:
         """The latest mean voltages, evenly spaced, less that of the first reading."""
