@@ -279,17 +279,6 @@ def test_a_pause_on_a_ramp_puts_in_doubt_what_a_hill_climber_would_lose_by_runni
     assert doubt == pytest.approx(true_loss, rel=0.2)
 
 
-def test_large_steps_with_an_overshoot_are_no_part_of_an_earlier_sweep():
-    def doubt(overshoot):
-        def voltage(t):
-            level = HIGH + (math.floor(t) % 2) * (0.04 + overshoot * (t % 1 < 0.05))
-            return 1.0 if t < -19 else level - 0.4 * (-6 < t < -5.9)
-
-        return graded(voltage, seconds=8, delay_s=0.05).uncertainty_parts["sweeps"]
-
-    assert doubt(0.02) == pytest.approx(doubt(0.0), abs=0.3)
-
-
 def creeping(t):
     return math.exp(1e-5 * t)
 

@@ -90,8 +90,8 @@ class StepWatch:
         is_recent = now_s - self._stepped_s <= rule.MEMORY_PERIODS * steps.period_s
         is_known = is_recent or (moved < 1 / rule.REACH and gap_v < rule.REACH * steps.size_v)  # at the peak
         stalled_s = now_s - self._neared_s if gap_v > steps.size_v else math.inf
-        self._stalled_s = max(self._stalled_s, stalled_s) if is_known else 0.0
-        return self._stalled_s > rule.REACH * steps.period_s and not self.has_walked_away
+        self._stalled_s = max(self._stalled_s, stalled_s if is_known else 0.0)
+        return is_known and self._stalled_s > rule.REACH * steps.period_s and not self.has_walked_away
 
     def _means(self, spacing_s: float, count: int) -> Floats:
         """The latest mean voltages, evenly spaced, less that of the first reading."""

@@ -24,8 +24,7 @@ class SweepWatch:
         if not (self._path or (lowest < min(before, near_voc) and highest > near_voc)):
             return False  # the soft start, and the wait for the device's start, are no part of a sweep
         is_open, quick = span.energy_j < rule.NO_CURRENT * span.available_energy_j, max(rule.QUICK, step)
-        is_quick = is_open or highest - lowest > max(rule.QUICK, rule.REACH * step)  # a step may overshoot
-        loss = span.loss_j / span.available_energy_j
+        loss, is_quick = span.loss_j / span.available_energy_j, is_open or highest - lowest > quick
         self._path.append((began_s, span.lit_s, lowest, highest, loss, is_quick))
         times_s, spans_s, lows, highs, losses, are_quick = np.array(self._path).T
         rise = (highs[1:] - np.minimum.accumulate(lows)[:-1]).max(initial=0.0)
